@@ -1,0 +1,51 @@
+"""Which module serves which `kind` of config. A module is imported only when it is used.
+
+A classical module has a `Config` and `solve(config) -> Result`. A neural module has a `Config`
+and `build(config) -> Problem`. A study is a classical module of the kind "NAME-study".
+"""
+
+import importlib
+from types import ModuleType
+
+from epiecon.runs.errors import InputError, suggest
+
+STUDIES = {
+    "planner": "epiecon.planner.study",
+    "households": "epiecon.households.study",
+    "hospitals": "epiecon.hospitals.study",
+    "roads": "epiecon.trade.study",
+    "outpatient": "epiecon.estimators.outpatient.study",
+    "disparities": "epiecon.estimators.disparities.study",
+    "fundraising": "epiecon.estimators.fundraising.study",
+}
+
+CLASSICAL = {
+    "planner": "epiecon.planner.run",
+    "households": "epiecon.households.run",
+    "households-outbreak": "epiecon.households.run_outbreak",
+    "aiyagari": "epiecon.households.run_aiyagari",
+    "hospitals": "epiecon.hospitals.run",
+    "roads": "epiecon.trade.run_roads",
+    "tariffs": "epiecon.trade.run_tariffs",
+    **{f"{name}-study": module for name, module in STUDIES.items()},
+}
+
+NEURAL = {
+    "planner": "epiecon.planner.neural",
+}
+
+
+def classical(kind: str) -> ModuleType:
+    return _module(kind, CLASSICAL, "has no classical solver: use `epiecon train`")
+
+
+def neural(kind: str) -> ModuleType:
+    return _module(kind, NEURAL, "has no neural solver: use `epiecon solve`")
+
+
+def _module(kind: str, modules: dict[str, str], elsewhere: str) -> ModuleType:
+    if kind in modules:
+        return importlib.import_module(modules[kind])
+    if kind in CLASSICAL | NEURAL:
+        raise InputError(f"The kind '{kind}' {elsewhere}.")
+    raise InputError(f"Unknown kind '{kind}'. {suggest(kind, CLASSICAL | NEURAL)}")

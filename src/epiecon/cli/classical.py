@@ -1,0 +1,58 @@
+"""The commands solve, reproduce and list."""
+
+from typing import Annotated
+
+import typer
+
+import epiecon
+from epiecon import catalog
+from epiecon.cli.common import ConfigArgument, OutOption, SetOption, finish, show, stderr, stdout
+
+
+def solve(config: ConfigArgument, assignments: SetOption = None, out: OutOption = None) -> None:
+    """Solve a model by its classical method, and check the answer."""
+    from epiecon.runs.config_files import parse_assignments, read_config
+    from epiecon.runs.folder import default_folder
+
+    overrides = parse_assignments(assignments or [])
+    folder = out or default_folder(read_config(config, overrides).name)
+    with stderr.status("Solving"):
+        result = epiecon.solve(config, overrides, out=folder)
+    finish(result)
+
+
+def reproduce(
+    study: Annotated[str | None, typer.Argument(help="One study; by default all.")] = None,
+    assignments: SetOption = None,
+    out: OutOption = None,
+) -> None:
+    """Compute a paper's tables and figures, with each printed number beside ours."""
+    from epiecon.runs.config_files import parse_assignments
+    from epiecon.runs.folder import default_folder
+
+    overrides = parse_assignments(assignments or [])
+    folder = out or default_folder(f"{study}-study" if study else "studies")
+    folders = {study: folder} if study else {name: folder / name for name in catalog.STUDIES}
+    verified = True
+    for name, destination in folders.items():
+        with stderr.status("Reproducing"):
+            result = epiecon.reproduce(name, overrides, out=destination)
+        show(result)
+        verified &= result.verified
+    raise typer.Exit(0 if verified else 1)
+
+
+def list_shipped() -> None:
+    """Name the shipped configs, checkpoints and studies."""
+    from epiecon.runs.shipped import shipped_checkpoints, shipped_configs
+
+    stdout.print("Configs, for train, solve and sweep", style="bold")
+    for name, path in shipped_configs().items():
+        description = path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+        stdout.print(f"  {name:<22}{description}")
+    stdout.print("Checkpoints, for predict, simulate and check", style="bold")
+    for name in shipped_checkpoints():
+        stdout.print(f"  {name}")
+    stdout.print("Studies, for reproduce", style="bold")
+    for name in catalog.STUDIES:
+        stdout.print(f"  {name}")

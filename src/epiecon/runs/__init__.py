@@ -1,0 +1,1 @@
+"""What every command shares: configs, checks, run folders, reports and tables."""

@@ -1,0 +1,42 @@
+"""A measured error beside the largest value that is acceptable."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Check:
+    """One independent test of an answer. A value that is not a number fails."""
+
+    name: str
+    value: float
+    tolerance: float
+    meaning: str = ""
+    """What was measured, against what."""
+    advice: str = ""
+    """What to try when it fails."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "value", float(self.value))
+        object.__setattr__(self, "tolerance", float(self.tolerance))
+
+    @property
+    def passed(self) -> bool:
+        return self.value <= self.tolerance
+
+    def __str__(self) -> str:
+        line = f"{self.name}: {self.value:.1e}, tolerance {self.tolerance:.1e}"
+        return line if self.passed else f"{line}. FAILED. {self.advice}".rstrip()
+
+
+def all_passed(checks: Iterable[Check]) -> bool:
+    """An answer with no check at all is not verified."""
+    outcomes = [check.passed for check in checks]
+    return bool(outcomes) and all(outcomes)
+
+
+def check_table(checks: Iterable[Check]) -> pd.DataFrame:
+    rows = [(c.name, c.value, c.tolerance, c.passed) for c in checks]
+    return pd.DataFrame(rows, columns=["name", "value", "tolerance", "passed"])

@@ -1,0 +1,106 @@
+"""Typed configs: the base classes, and errors that name the key."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
+
+from epiecon.runs.errors import InputError, suggest
+
+CONFIG_FORMAT = 1
+
+
+class Section(BaseModel):
+    """A group of keys. It is immutable, and refuses unknown keys, NaN and infinity."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_value_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        accepted = {annotation, *get_args(annotation)}
+        if isinstance(value, bool) and not accepted & {bool, Any}:
+            raise ValueError("it cannot be true or false")
+        return value
+
+    def replace(self: "SectionT", **changes: Any) -> "SectionT":
+        """A validated copy with some keys changed."""
+        return validate(type(self), {**dict(self), **changes})
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+class RunConfig(Section):
+    """The top level of every config."""
+
+    format_version: int = CONFIG_FORMAT
+    kind: str
+    seed: int = Field(0, ge=0, lt=2**32)
+
+
+def _locate(path: Path, info: ValidationInfo) -> Path:
+    context = info.context or {}
+    typed = path in context.get("typed_paths", ())
+    folder = Path.cwd() if typed else context.get("folder", Path.cwd())
+    return (folder / path.expanduser()).resolve()
+
+
+DataPath = Annotated[Path, AfterValidator(_locate)]
+"""A path relative to the config file that names it, or to the working folder in an override."""
+
+
+def validate(
+    schema: type[SectionT], values: Mapping[str, Any], context: dict[str, Any] | None = None
+) -> SectionT:
+    try:
+        return schema.model_validate(values, context=context)
+    except ValidationError as error:
+        problems = dict.fromkeys(_describe(schema, problem) for problem in error.errors())
+        raise InputError("\n".join(problems)) from None
+
+
+def _describe(schema: type[Section], problem: Mapping[str, Any]) -> str:
+    location = [str(part) for part in problem["loc"]]
+    key = ".".join(location)
+    if problem["type"] == "extra_forbidden":
+        return f"Unknown key '{key}'. {_nearest_key(schema, location)}"
+    if problem["type"] == "missing":
+        return f"The key '{key}' is required."
+    reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+    if problem["type"] == "model_type":
+        return f"'{key}' is a group of keys, but was given {problem['input']!r}."
+    if isinstance(problem["input"], Mapping):
+        return f"In '{key}': {reason}." if key else f"{reason}."
+    return f"'{key}' cannot be {problem['input']!r}: {reason[0].lower()}{reason[1:]}."
+
+
+def _nearest_key(schema: type[Section], location: list[str]) -> str:
+    keys = _dotted_keys(schema)
+    misplaced = [key for key in keys if key.rpartition(".")[2] == location[-1]]
+    if misplaced:
+        return f"Did you mean '{misplaced[0]}'?"
+    parent = ".".join(location[:-1])
+    siblings = [key.rpartition(".")[2] for key in keys if key.rpartition(".")[0] == parent]
+    prefix = f"{parent}." if parent else ""
+    return suggest(location[-1], siblings or keys).replace("mean '", f"mean '{prefix}")
+
+
+def _dotted_keys(schema: type[Section]) -> list[str]:
+    keys = []
+    for name, field in schema.model_fields.items():
+        keys.append(name)
+        for option in (field.annotation, *get_args(field.annotation)):
+            if isinstance(option, type) and issubclass(option, Section):
+                keys += [f"{name}.{inner}" for inner in _dotted_keys(option)]
+    return keys

@@ -1,0 +1,97 @@
+"""Choosing a run folder and writing a result into it."""
+
+import json
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epiecon.runs.checks import check_table
+from epiecon.runs.config import RunConfig
+from epiecon.runs.config_files import dump_config
+from epiecon.runs.errors import InputError
+from epiecon.runs.files import write_bytes, write_text
+from epiecon.runs.plotting import png
+from epiecon.runs.result import Result
+
+SUMMARY_FORMAT = 1
+RUNS = Path("runs")
+_PACKAGES = ("epiecon", "numpy", "scipy", "pandas", "torch", "lightning")
+
+
+def default_folder(name: str, resume: bool = False) -> Path:
+    """The first free one of runs/NAME, runs/NAME-2...; to resume, the last one in use."""
+    latest = RUNS / name
+    for number in count(1):
+        folder = RUNS / (name if number == 1 else f"{name}-{number}")
+        if not _in_use(folder):
+            break
+        latest = folder
+    return latest if resume else folder
+
+
+def require_free(folder: Path, advice: str = "Choose another --out, or remove it.") -> None:
+    """Fail before the work starts if its results could not be saved without a loss."""
+    if _in_use(folder):
+        raise InputError(f"{folder} already exists and is not an empty folder. {advice}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot create the folder {folder}: {error.strerror}.") from None
+
+
+def write_config(folder: Path, config: RunConfig) -> None:
+    write_text(folder / "config.yaml", dump_config(config))
+
+
+def write_run(folder: Path, config: RunConfig, result: Result) -> Result:
+    """Save everything. The summary goes last, so that it marks a complete run."""
+    from epiecon.runs.report import render_report
+    from epiecon.runs.tables import write_csv
+
+    write_config(folder, config)
+    for name, table in result.tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    images = {name: png(draw()) for name, draw in result.figures.items()}
+    for name, image in images.items():
+        write_bytes(folder / f"{name}.png", image)
+    write_text(folder / "report.html", render_report(result, images, dump_config(config)))
+    write_text(folder / "summary.json", to_json(summary(result)) + "\n")
+    return replace(result, folder=folder)
+
+
+def summary(result: Result) -> dict[str, Any]:
+    return {
+        "format_version": SUMMARY_FORMAT,
+        "status": result.status,
+        "seconds": result.seconds,
+        "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
+        "checks": check_table(result.checks).to_dict("records"),
+        "results": result.results,
+        "notes": result.notes,
+    }
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+    return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _in_use(folder: Path) -> bool:
+    return folder.exists() and (not folder.is_dir() or any(folder.iterdir()))

@@ -1,0 +1,33 @@
+"""One look for every figure. Nothing here touches pyplot, so no display is needed."""
+
+import io
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def panels(
+    title: str, rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.2, 3.2)
+) -> tuple["Figure", list[Any]]:
+    """A titled figure and its axes, row by row; `size` is that of one panel, in inches."""
+    from matplotlib.figure import Figure
+
+    width, height = max(size[0] * columns, 6.0), size[1] * rows + 0.4
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(title, wrap=True)
+    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axis in axes:
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def literal(text: object) -> str:
+    """A user's label, kept from being read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def png(figure: "Figure") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110)
+    return buffer.getvalue()

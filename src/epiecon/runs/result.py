@@ -1,0 +1,53 @@
+"""What every solver run hands back, whatever its subject."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from epiecon.runs.checks import Check, all_passed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """An answer with its checks. Each table and figure is saved under its key."""
+
+    title: str
+    checks: Sequence[Check]
+    results: Mapping[str, Any]
+    """Headline numbers: nested mappings and lists of plain values."""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """The index is not saved, so keys belong in columns."""
+    figures: Mapping[str, Callable[[], "Figure"]] = field(default_factory=dict)
+    """Drawn on demand."""
+    notes: Sequence[str] = ()
+    """What a reader must know: assumptions, warnings, dropped rows, simulated data."""
+    solution: Any = None
+    """The subject's own solution object, for further work in Python."""
+    folder: Path | None = None
+    seconds: float = 0.0
+
+    @property
+    def verified(self) -> bool:
+        return all_passed(self.checks)
+
+    @property
+    def status(self) -> str:
+        return "verified" if self.verified else "unverified"
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"{self.title}: {self.status}", *map(str, self.checks)])
+
+
+def flatten(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The leaves of nested mappings, under dotted keys."""
+    for key, value in nested.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
