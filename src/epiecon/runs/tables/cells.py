@@ -1,0 +1,69 @@
+"""Reading one cell as text or as a number."""
+
+import datetime
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+
+MISSING = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", ".")
+FORMULA_SIGNS = ("=", "+", "-", "@")
+LARGEST_EXACT_INTEGER = 2**53
+
+_PADDING = " \t\r\n\0\x1a\u00a0\u200b\u202f\u3000\ufeff"
+_GUARDED = tuple(f"'{sign}" for sign in FORMULA_SIGNS)
+_TRUTH = {"true": 1.0, "false": 0.0}
+_CODE = re.compile(r"0\d+|\d{16,}")
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of two are the Indian lakh and crore.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    plain = rf"(?:\d+[{decimal}]?\d*|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    return re.compile(rf"[-+]?(?:({plain})|(?:{grouped})(?:[{decimal}]\d*)?)", re.ASCII)
+
+
+_NUMBER = {".": _number_pattern(".", ", '’"), ",": _number_pattern(",", ". '’")}
+_UNGROUPED = {
+    ".": str.maketrans("", "", ", '’"),
+    ",": str.maketrans(",", ".", ". '’"),
+}
+
+
+def as_text(cell: Any) -> str:
+    """Without padding or the guard that `write_csv` adds, and with accents in one form."""
+    if isinstance(cell, str):
+        text = cell.strip(_PADDING)
+        text = text[1:] if text.startswith(_GUARDED) else text
+        return text if text.isascii() else unicodedata.normalize("NFC", text)
+    if isinstance(cell, float | np.floating) and cell.is_integer():
+        return str(int(cell))
+    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
+        return cell.date().isoformat()
+    return "" if cell is None else str(cell)
+
+
+def as_number(text: str, decimal: str) -> float | None:
+    """None unless the text is a number with this decimal mark."""
+    if not text.isascii():
+        if any(unicodedata.category(character) == "No" for character in text):
+            return None  # Normalising would turn 10² into 102.
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    if _NUMBER[decimal].fullmatch(text) is None:
+        return _TRUTH.get(text.lower())
+    try:
+        return float(text.translate(_UNGROUPED[decimal]))
+    except ValueError:
+        return None
+
+
+def is_code(text: str) -> bool:
+    """Digits that a number could not keep: leading zeros, or too many."""
+    return _CODE.fullmatch(text) is not None
+
+
+def shown(cell: Any) -> str:
+    """A cell in a message."""
+    text = as_text(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")

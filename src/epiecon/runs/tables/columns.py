@@ -1,0 +1,235 @@
+"""Turning raw cells into columns of the kind that was asked for."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype
+
+from epiecon.runs.errors import InputError
+from epiecon.runs.tables.cells import (
+    LARGEST_EXACT_INTEGER,
+    MISSING,
+    as_number,
+    as_text,
+    is_code,
+    shown,
+)
+from epiecon.runs.tables.conventions import Convention
+from epiecon.runs.tables.dates import as_date
+from epiecon.runs.tables.options import TableOptions, setting
+from epiecon.runs.tables.source import Chunk, Request, Source
+
+Kind = Literal["number", "integer", "text", "date", "auto"]
+_NUMERIC = ("number", "integer", "auto")
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
+
+
+@dataclass
+class Column:
+    name: str
+    position: int
+    kind: str
+    """A `Kind`, or "extra" for a column that is only passed on."""
+    may_be_missing: bool
+    holds_country_codes: bool | None = None
+
+
+class NotNumbers(Exception):
+    """A column of the kind "auto" has become "text", so reading must start again."""
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """One column of one chunk."""
+
+    column: Column
+    raw: pd.Series
+    lines: np.ndarray
+    source: Source
+
+    def where(self, row: int) -> str:
+        return self.source.where(self.lines[row], self.column.position)
+
+    def refuse(self, wrong: Any, problem: str) -> None:
+        if wrong.any():
+            row = int(np.argmax(wrong))
+            raise InputError(f"{self.where(row)}: {shown(self.raw.iloc[row])} {problem}.")
+
+    def distinct(self) -> tuple[np.ndarray, list[Any]]:
+        """Each distinct cell is read once. An absent one has the code -1."""
+        codes, cells = pd.factorize(self.raw)
+        return codes, cells.tolist()
+
+
+class Converter:
+    """Converts chunk after chunk of one source, by the same conventions."""
+
+    def __init__(self, source: Source, columns: Sequence[Column], options: TableOptions) -> None:
+        self.source, self.columns, self.options = source, columns, options
+        self.markers = {"", *(MISSING if options.missing is None else options.missing)}
+        self.notes: dict[str, None] = dict.fromkeys(source.notes)
+        self.decimal = Convention(
+            "decimal",
+            {".": "point", ",": "comma"},
+            as_number,
+            partial(self._all_texts, _NUMERIC),
+            options.decimal,
+            presume=lambda text: "." if source.point_is_decimal and "." in text else None,
+        )
+        self.date_order = Convention(
+            "date_order",
+            {"dmy": "dmy", "mdy": "mdy"},
+            as_date,
+            partial(self._all_texts, ("date",)),
+            options.date_order,
+        )
+
+    def converted(self) -> Iterator[tuple[Chunk, pd.DataFrame]]:
+        request = Request(
+            positions=[column.position for column in self.columns],
+            needed=self._positions((*_NUMERIC, "text", "date")),
+            numbers=self._positions(("number", "integer")),
+            maybe_codes=self._positions(("auto",)),
+            decimal=self.decimal.choice,
+        )
+        for chunk in self.source.chunks(request):
+            values = [self._convert(column, chunk) for column in self.columns]
+            frame = pd.DataFrame(dict(enumerate(values)), copy=False)
+            frame.columns = [column.name for column in self.columns]
+            request.decimal = self.decimal.choice
+            yield chunk, frame
+
+    def _convert(self, column: Column, chunk: Chunk) -> Any:
+        raw = chunk.cells[column.position].reset_index(drop=True)
+        cells = _Cells(column, raw, chunk.lines, self.source)
+        readers: Mapping[str, Callable[[_Cells], Any]] = {
+            "number": self._numbers,
+            "integer": self._integers,
+            "text": self._texts,
+            "date": self._dates,
+            "auto": self._numbers_or_labels,
+            "extra": self._extras,
+        }
+        values = readers[column.kind](cells)
+        if not column.may_be_missing and (missing := np.asarray(pd.isna(values))).any():
+            raise InputError(f"{cells.where(int(np.argmax(missing)))}: the value is missing.")
+        return values
+
+    def _numbers(self, cells: _Cells) -> np.ndarray:
+        if is_numeric_dtype(cells.raw):
+            values = cells.raw.to_numpy(float, na_value=np.nan)
+        else:
+            values = self._parsed(cells, self.decimal, "a number", float)
+        cells.refuse(np.isinf(values), "is not a finite number")
+        coded = [as_number(marker, ".") for marker in self.options.missing or ()]
+        return (
+            np.where(np.isin(values, np.array(coded, float)), np.nan, values) if coded else values
+        )
+
+    def _integers(self, cells: _Cells) -> Any:
+        values = self._numbers(cells)
+        cells.refuse(values % 1 > 0, "is not a whole number")
+        cells.refuse(np.abs(values) >= LARGEST_EXACT_INTEGER, "is too large to be counted exactly")
+        if cells.column.may_be_missing or np.isnan(values).any():
+            return pd.array(values, dtype="Int64")
+        return values.astype(np.int64)
+
+    def _dates(self, cells: _Cells) -> Any:
+        if is_datetime64_any_dtype(cells.raw):
+            return cells.raw.dt.tz_localize(None).astype("datetime64[us]")
+        return self._parsed(cells, self.date_order, "a date such as 2024-01-31", "datetime64[us]")
+
+    def _numbers_or_labels(self, cells: _Cells) -> Any:
+        raw = cells.raw
+        if isinstance(raw.dtype, pd.CategoricalDtype) or is_datetime64_any_dtype(raw):
+            return raw
+        if raw.dtype.kind in "iu" and (raw.abs() >= LARGEST_EXACT_INTEGER).any():
+            cells.column.kind = "text"
+            raise NotNumbers
+        if not is_numeric_dtype(raw):
+            self._require_numbers(cells)
+        return self._numbers(cells)
+
+    def _require_numbers(self, cells: _Cells) -> None:
+        codes, distinct = cells.distinct()
+        texts = [as_text(cell) for cell in distinct]
+        labels = np.array(
+            [text not in self.markers and _is_label(text) for text in texts] + [False]
+        )
+        has_codes = any(isinstance(cell, str) and is_code(as_text(cell)) for cell in distinct)
+        if not labels.any() and not has_codes:
+            return
+        if not has_codes and labels[codes].mean() <= 0.5:
+            row = int(np.argmax(labels[codes]))
+            note = f"{cells.where(row)}: {shown(cells.raw.iloc[row])} is not a number"
+            self.notes[f"{note}, so the whole column is read as text."] = None
+        cells.column.kind = "text"
+        raise NotNumbers
+
+    def _texts(self, cells: _Cells) -> pd.Series:
+        codes, distinct = cells.distinct()
+        texts = [as_text(cell) for cell in distinct]
+        markers = self._text_markers(cells.column, texts)
+        return _text_column([None if text in markers else text for text in texts] + [None], codes)
+
+    def _text_markers(self, column: Column, texts: list[str]) -> set[str]:
+        """NA is also Namibia, so it is a name among other codes or where none may be missing."""
+        if self.options.missing is not None:
+            return self.markers
+        if not column.may_be_missing:
+            return {""}
+        if column.holds_country_codes is None:
+            names = set(texts) - self.markers
+            column.holds_country_codes = all(re.fullmatch("[A-Z]{2}", name) for name in names)
+        markers = self.markers - ({"None", "NA"} if column.holds_country_codes else {"None"})
+        for marker in sorted(markers.intersection(texts) - {""}):
+            note = f"In column '{column.name}', '{marker}' is read as a missing value."
+            self.notes[f"{note} If it is a name, pass {setting('missing', '')}."] = None
+        return markers
+
+    def _extras(self, cells: _Cells) -> pd.Series:
+        if self.source.is_typed:
+            return cells.raw
+        codes, distinct = cells.distinct()
+        return _text_column([*map(as_text, distinct), ""], codes)
+
+    def _parsed(self, cells: _Cells, convention: Convention, noun: str, dtype: Any) -> np.ndarray:
+        codes, distinct = cells.distinct()
+
+        def locate() -> str:
+            return cells.where(int(np.argmax(codes == len(values))))
+
+        values: list[Any] = []
+        for cell in distinct:
+            if dtype is float and isinstance(cell, int | float):
+                value = cell
+            elif (text := as_text(cell)) in self.markers:
+                value = None
+            elif (value := convention.read(text, locate)) is None:
+                reason = convention.conflict(text)
+                raise InputError(f"{locate()}: {shown(text)} is not {noun}.{reason}")
+            values.append(value)
+        return np.array([*values, None], dtype=dtype)[codes]
+
+    def _positions(self, kinds: Sequence[str]) -> list[int]:
+        return [column.position for column in self.columns if column.kind in kinds]
+
+    def _all_texts(self, kinds: Sequence[str]) -> Iterator[str]:
+        for chunk in self.source.chunks(Request(self._positions(kinds))):
+            for raw in chunk.cells.values():
+                yield from (as_text(cell) for cell in raw.unique() if isinstance(cell, str))
+
+
+def _is_label(text: str) -> bool:
+    """A spreadsheet's error is a broken number, to be refused as such."""
+    readable = as_number(text, ".") is not None or as_number(text, ",") is not None
+    return not readable and not _SPREADSHEET_ERROR.fullmatch(text)
+
+
+def _text_column(texts: Sequence[str | None], codes: np.ndarray) -> pd.Series:
+    return pd.Series(texts, dtype=str).take(codes).reset_index(drop=True)
