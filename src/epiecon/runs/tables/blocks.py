@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from epiecon.runs.tables.cells import LARGEST_EXACT_INTEGER, as_text
+from epiecon.runs.tables.cells import LARGEST_EXACT_INTEGER
 from epiecon.runs.tables.source import Request
 
 _NEWLINE, _QUOTE, _SPACE, _ZERO, _NINE = b'\n" 09'
@@ -23,7 +23,7 @@ def parse_block(
     """The columns of whole lines of UTF-8, or None if any line is not a plain row of data."""
     characters = np.frombuffer(data, np.uint8)
     ends = None if b"\0" in data else _cell_ends(characters, ord(delimiter), width, b'"' in data)
-    if ends is None:
+    if ends is None or _has_blank_row(characters, ends):
         return None
     plain = [p for p in request.maybe_codes if not _has_leading_zero(characters, ends, p)]
     numbers = [*request.numbers, *plain]
@@ -31,8 +31,6 @@ def parse_block(
     if unclear := [p for p in numbers if not _is_plainly_numeric(frame[p], p in plain)]:
         numbers = [position for position in numbers if position not in unclear]
         frame = _parse(data, delimiter, width, request, numbers, markers)
-    if len(frame) != len(ends) or _has_blank_row(frame, numbers):
-        return None
     return dict(frame.items())
 
 
@@ -50,8 +48,7 @@ def _cell_ends(
     ends = np.flatnonzero(separators)
     if len(ends) != width * np.count_nonzero(line_ends):
         return None
-    ends = ends.reshape(-1, width)
-    return ends if line_ends[ends[:, -1]].all() else None
+    return ends.reshape(-1, width) if line_ends[ends[width - 1 :: width]].all() else None
 
 
 def _quotes_open_cells(characters: np.ndarray, delimiter: int) -> bool:
@@ -60,10 +57,25 @@ def _quotes_open_cells(characters: np.ndarray, delimiter: int) -> bool:
     return bool(np.isin(before, (delimiter, _NEWLINE, _QUOTE)).all())
 
 
-def _has_leading_zero(characters: np.ndarray, ends: np.ndarray, position: int) -> bool:
+def _cell_starts(characters: np.ndarray, ends: np.ndarray, position: int) -> np.ndarray:
+    """Where the cells of a column start, past any spaces and quotes."""
     starts = (ends[:, position - 1] if position else np.append(-1, ends[:-1, -1])) + 1
     while (padded := (characters[starts] == _SPACE) | (characters[starts] == _QUOTE)).any():
         starts = starts + padded
+    return starts
+
+
+def _has_blank_row(characters: np.ndarray, ends: np.ndarray) -> bool:
+    blank = np.ones(len(ends), bool)
+    for position in range(ends.shape[1]):
+        blank &= _cell_starts(characters, ends, position) == ends[:, position]
+        if not blank.any():
+            return False
+    return True
+
+
+def _has_leading_zero(characters: np.ndarray, ends: np.ndarray, position: int) -> bool:
+    starts = _cell_starts(characters, ends, position)
     following = characters[starts[characters[starts] == _ZERO] + 1]
     return bool(((following >= _ZERO) & (following <= _NINE)).any())
 
@@ -95,13 +107,4 @@ def _parse(
 def _is_plainly_numeric(column: pd.Series, may_be_code: bool) -> bool:
     if not is_numeric_dtype(column):
         return False
-    return not (may_be_code and (column.abs() > LARGEST_EXACT_INTEGER / 10).any())
-
-
-def _has_blank_row(frame: pd.DataFrame, numbers: Sequence[int]) -> bool:
-    """Judged by the columns that were read, so it may be a false alarm."""
-    suspects = frame.loc[frame[list(numbers)].isna().all(axis=1)]
-    for position in frame.columns.difference(numbers):
-        blanks = [cell for cell in suspects[position].unique() if not as_text(cell)]
-        suspects = suspects.loc[suspects[position].isin(blanks)]
-    return len(suspects) > 0
+    return not (may_be_code and column.max() >= LARGEST_EXACT_INTEGER and not (column % 1).any())

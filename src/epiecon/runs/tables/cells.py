@@ -10,11 +10,12 @@ import numpy as np
 MISSING = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", ".")
 FORMULA_SIGNS = ("=", "+", "-", "@")
 LARGEST_EXACT_INTEGER = 2**53
+UNDECODED = "\uffff"
+"""Stands for bytes that could not be decoded. Unlike U+FFFD, it is in no real text."""
 
 _PADDING = " \t\r\n\0\x1a\u00a0\u200b\u202f\u3000\ufeff"
 _GUARDED = tuple(f"'{sign}" for sign in FORMULA_SIGNS)
 _TRUTH = {"true": 1.0, "false": 0.0}
-_CODE = re.compile(r"0\d+|\d{16,}")
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -60,10 +61,12 @@ def as_number(text: str, decimal: str) -> float | None:
 
 def is_code(text: str) -> bool:
     """Digits that a number could not keep: leading zeros, or too many."""
-    return _CODE.fullmatch(text) is not None
+    if not text.isdecimal() or len(text) == 1:
+        return False
+    return text[0] == "0" or float(text) >= LARGEST_EXACT_INTEGER
 
 
 def shown(cell: Any) -> str:
     """A cell in a message."""
-    text = as_text(cell)
+    text = as_text(cell).replace(UNDECODED, "?")
     return repr(text if len(text) <= 60 else text[:57] + "...")

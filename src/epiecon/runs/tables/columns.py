@@ -98,11 +98,15 @@ class Converter:
             decimal=self.decimal.choice,
         )
         for chunk in self.source.chunks(request):
-            values = [self._convert(column, chunk) for column in self.columns]
-            frame = pd.DataFrame(dict(enumerate(values)), copy=False)
-            frame.columns = [column.name for column in self.columns]
+            yield chunk, self._frame(chunk) if len(chunk.lines) else pd.DataFrame()
             request.decimal = self.decimal.choice
-            yield chunk, frame
+
+    def _frame(self, chunk: Chunk) -> pd.DataFrame:
+        # By position, since extra columns may share a name.
+        values = {index: self._convert(column, chunk) for index, column in enumerate(self.columns)}
+        frame = pd.DataFrame(values, copy=False)
+        frame.columns = [column.name for column in self.columns]
+        return frame
 
     def _convert(self, column: Column, chunk: Chunk) -> Any:
         raw = chunk.cells[column.position].reset_index(drop=True)
@@ -148,28 +152,24 @@ class Converter:
         raw = cells.raw
         if isinstance(raw.dtype, pd.CategoricalDtype) or is_datetime64_any_dtype(raw):
             return raw
-        if raw.dtype.kind in "iu" and (raw.abs() >= LARGEST_EXACT_INTEGER).any():
+        if self._has_labels(cells):
             cells.column.kind = "text"
             raise NotNumbers
-        if not is_numeric_dtype(raw):
-            self._require_numbers(cells)
         return self._numbers(cells)
 
-    def _require_numbers(self, cells: _Cells) -> None:
+    def _has_labels(self, cells: _Cells) -> bool:
+        if is_numeric_dtype(cells.raw):
+            return cells.raw.dtype.kind in "iu" and (cells.raw >= LARGEST_EXACT_INTEGER).any()
         codes, distinct = cells.distinct()
         texts = [as_text(cell) for cell in distinct]
-        labels = np.array(
-            [text not in self.markers and _is_label(text) for text in texts] + [False]
-        )
-        has_codes = any(isinstance(cell, str) and is_code(as_text(cell)) for cell in distinct)
-        if not labels.any() and not has_codes:
-            return
-        if not has_codes and labels[codes].mean() <= 0.5:
-            row = int(np.argmax(labels[codes]))
+        if any(is_code(t) for t, c in zip(texts, distinct, strict=True) if type(c) is not float):
+            return True
+        words = np.array([t not in self.markers and _is_word(t) for t in texts] + [False])[codes]
+        if 0 < words.mean() <= 0.5:
+            row = int(np.argmax(words))
             note = f"{cells.where(row)}: {shown(cells.raw.iloc[row])} is not a number"
             self.notes[f"{note}, so the whole column is read as text."] = None
-        cells.column.kind = "text"
-        raise NotNumbers
+        return words.any()
 
     def _texts(self, cells: _Cells) -> pd.Series:
         codes, distinct = cells.distinct()
@@ -225,7 +225,7 @@ class Converter:
                 yield from (as_text(cell) for cell in raw.unique() if isinstance(cell, str))
 
 
-def _is_label(text: str) -> bool:
+def _is_word(text: str) -> bool:
     """A spreadsheet's error is a broken number, to be refused as such."""
     readable = as_number(text, ".") is not None or as_number(text, ",") is not None
     return not readable and not _SPREADSHEET_ERROR.fullmatch(text)

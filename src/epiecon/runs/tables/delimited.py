@@ -1,8 +1,9 @@
 """Text files of delimited cells: their layout, and their rows block by block."""
 
-import csv
+import codecs
+import io
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO
@@ -11,10 +12,11 @@ import numpy as np
 
 from epiecon.runs.errors import InputError
 from epiecon.runs.tables.blocks import parse_block
-from epiecon.runs.tables.cells import MISSING, shown
+from epiecon.runs.tables.cells import MISSING, UNDECODED, shown
 from epiecon.runs.tables.encoding import CODE_PAGES, detect_encoding, marked_encoding
-from epiecon.runs.tables.header import SAMPLE_ROWS, Header, Record, find_header
-from epiecon.runs.tables.options import TableOptions, setting
+from epiecon.runs.tables.header import SAMPLE_ROWS, Header, find_header
+from epiecon.runs.tables.options import ENCODING_ADVICE, TableOptions, setting
+from epiecon.runs.tables.records import Records, sample_records
 from epiecon.runs.tables.rows import gather, is_total
 from epiecon.runs.tables.source import Chunk, Request, Source
 
@@ -23,7 +25,8 @@ MAX_LINE_CHARACTERS = 10_000_000
 # The first block is small, because it is read cell by cell until the decimal mark is known.
 FIRST_BLOCK_CHARACTERS = 1 << 15
 BLOCK_CHARACTERS = 1 << 22
-_UNDECODED = "\ufffd"
+
+codecs.register_error("epiecon.mark", lambda error: (UNDECODED, getattr(error, "end", 0)))
 
 
 class DelimitedText(Source):
@@ -40,52 +43,46 @@ class DelimitedText(Source):
             lines = list(islice(self._lines(stream), SAMPLE_ROWS + (options.header_line or 0)))
         self._delimiter, self._header = self._find_layout(lines, wanted)
         self.header = self._header.names
-        self._header_text = lines[self._header.line - 1].strip()
+        self._header_text = lines[self._header.line - 1]
         self.point_is_decimal = self._delimiter == ","
         self.estimated_rows = path.stat().st_size * len(lines) / sum(map(len, lines))
 
     def chunks(self, request: Request) -> Iterator[Chunk]:
         with self._open() as stream:
+            self._refuse_undecoded_names(request)
             line = self._skip_header(stream)
             size = FIRST_BLOCK_CHARACTERS
             while block := stream.read(size):
-                is_last = len(block) < size
-                block += next(self._lines(stream), "")
-                block += "" if block.endswith("\n") else "\n"
-                chunk = self._regular_chunk(block, line, request, is_last)
-                if chunk is None:
-                    lines = block.split("\n")[:-1]
-                    records = _Records(
-                        chain((text + "\n" for text in lines), self._lines(stream)),
-                        self._delimiter,
-                        self.name,
-                        line,
-                    )
-                    drop_total = is_last and not self._options.keep_total_row
-                    chunk = gather(records.take(len(lines)), self, request, drop_total)
-                    line = records.next_line
-                else:
-                    line += len(chunk.lines)
-                if _UNDECODED in block:
-                    self._refuse_undecoded(chunk)
+                block = (block + next(self._lines(stream), "")).removesuffix("\n") + "\n"
+                chunk, line = self._chunk(block, stream, line, request)
+                if UNDECODED in block:
+                    self._refuse_undecoded_cells(chunk)
                 yield chunk
                 size = min(8 * size, BLOCK_CHARACTERS)
 
-    def _regular_chunk(
-        self, block: str, line: int, request: Request, is_last: bool
-    ) -> Chunk | None:
-        last_row = block[block.rfind("\n", 0, -1) + 1 :].replace('"', "").split(self._delimiter)
-        if self._delimiter == " " or self._header_text in block or (is_last and is_total(last_row)):
-            return None
-        markers = MISSING if self._options.missing is None else self._options.missing
-        cells = parse_block(block.encode(), self._delimiter, self._header.width, request, markers)
-        if cells is None:
-            return None
-        return Chunk(cells, line + np.arange(len(next(iter(cells.values())))))
+    def _chunk(self, block: str, rest: IO[str], line: int, request: Request) -> tuple[Chunk, int]:
+        """The rows that start in a block, and the line after them."""
+        drop_total = _is_exhausted(rest) and not self._options.keep_total_row
+        if self._may_be_regular(block, drop_total):
+            markers = MISSING if self._options.missing is None else self._options.missing
+            width = self._header.width
+            if cells := parse_block(block.encode(), self._delimiter, width, request, markers):
+                end = line + len(cells[request.positions[0]])
+                return Chunk(cells, np.arange(line, end)), end
+        lines = chain(io.StringIO(block), self._lines(rest))
+        records = Records(lines, self._delimiter, self.name, line)
+        return gather(records.take(block.count("\n")), self, request, drop_total), records.next_line
+
+    def _may_be_regular(self, block: str, drop_total: bool) -> bool:
+        """What the count of cells would not show: a repeated header, or a total."""
+        if self._delimiter == " " or f"\n{self._header_text}" in f"\n{block}":
+            return False
+        last_line = block[block.rfind("\n", 0, -1) + 1 :]
+        return not (drop_total and is_total(last_line.replace('"', "").split(self._delimiter)))
 
     def _open(self) -> IO[str]:
         encoding = "utf-8-sig" if self._encoding == "utf-8" else self._encoding
-        return self._path.open(encoding=encoding, errors="replace")
+        return self._path.open(encoding=encoding, errors="epiecon.mark")
 
     def _lines(self, stream: IO[str]) -> Iterator[str]:
         while line := stream.readline(MAX_LINE_CHARACTERS):
@@ -99,7 +96,7 @@ class DelimitedText(Source):
     def _skip_header(self, stream: IO[str]) -> int:
         """The number of the first line of data."""
         lines = islice(self._lines(stream), self._header.line - 1, None)
-        records = _Records(lines, self._delimiter, self.name, self._header.line)
+        records = Records(lines, self._delimiter, self.name, self._header.line)
         next(records.take(1))
         return records.next_line
 
@@ -124,81 +121,39 @@ class DelimitedText(Source):
         lines = ["\n", *lines[1:]] if declared else lines
         layouts = {}
         for delimiter in stated or DELIMITERS:
-            sample = _sample(lines, delimiter)
+            sample = sample_records(lines, delimiter)
             header = find_header(sample, wanted, self._options.header_line)
             # Any sentence splits at its spaces, so they count only if they reveal names.
             if header and (stated or delimiter != " " or header.matches > 1):
                 regular = sum(
                     len(row.cells) == header.width for row in sample if row.line >= header.line
                 )
-                rank = (header.matches, header.matches > 0 or header.width > 1, regular)
-                layouts[delimiter] = (rank, header)
+                layouts[delimiter] = ((header.matches, header.width > 1, regular), header)
         if not layouts:
             raise InputError(f"{self.name} is empty: it has no header.")
         best = max(layouts, key=lambda delimiter: layouts[delimiter][0])
         return best, layouts[best][1]
 
-    def _refuse_undecoded(self, chunk: Chunk) -> None:
+    def _refuse_undecoded_names(self, request: Request) -> None:
+        for position in request.positions:
+            if UNDECODED in self.header[position]:
+                raise self._undecoded(f"{self.name}, header", self.header[position])
+
+    def _refuse_undecoded_cells(self, chunk: Chunk) -> None:
         """Bytes of an unknown code page do no harm in a column that nobody reads."""
         for position, cells in chunk.cells.items():
             for line, cell in zip(chunk.lines, cells, strict=True):
-                if isinstance(cell, str) and _UNDECODED in cell:
-                    raise InputError(f"{self.where(line, position)}: {self.undecoded(cell)}")
+                if isinstance(cell, str) and UNDECODED in cell:
+                    raise self._undecoded(self.where(line, position), cell)
 
-    def undecoded(self, text: str) -> str:
-        return (
-            f"{shown(text)} is not valid {self._encoding}. Save the file as UTF-8, or name its "
-            f"code page (cp1252, gb18030, cp1251, shift_jis...) with {setting('encoding', 'NAME')}."
+    def _undecoded(self, place: str, text: str) -> InputError:
+        return InputError(
+            f"{place}: {shown(text)} is not valid {self._encoding}. {ENCODING_ADVICE}"
         )
 
 
-class _Records:
-    """Rows with their line numbers. A quoted cell may run over several lines."""
-
-    def __init__(self, lines: Iterable[str], delimiter: str, origin: str, first_line: int) -> None:
-        self.next_line, self._origin, self._delimiter = first_line, origin, delimiter
-        self._row_lines: list[str] = []
-        self._reader = csv.reader(self._noted(lines), delimiter=delimiter, skipinitialspace=True)
-
-    def take(self, line_count: int) -> Iterator[Record]:
-        """The rows that start in the next lines."""
-        end = self.next_line + line_count
-        while self.next_line < end:
-            record = Record(self.next_line, self._next_cells())
-            self.next_line += len(self._row_lines)
-            yield record
-
-    def _next_cells(self) -> list[str]:
-        self._row_lines.clear()
-        try:
-            cells = next(self._reader)
-            if len(self._row_lines) > 1:
-                # A stray quote would silently swallow the rows below it.
-                strictly = csv.reader(
-                    self._row_lines, delimiter=self._delimiter, skipinitialspace=True, strict=True
-                )
-                next(strictly)
-        except csv.Error:
-            raise InputError(
-                f"{self._origin}, line {self.next_line}: a quote is opened and not closed, or a "
-                f"cell has over {csv.field_size_limit():,} characters."
-            ) from None
-        return cells
-
-    def _noted(self, lines: Iterable[str]) -> Iterator[str]:
-        for line in lines:
-            self._row_lines.append(line)
-            yield line
-
-
-def _sample(lines: list[str], delimiter: str) -> list[Record]:
-    """Rows as this delimiter would split them, which may well be the wrong one."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    sample, line = [], 1
-    try:
-        for cells in reader:
-            sample.append(Record(line, cells))
-            line = reader.line_num + 1
-    except csv.Error:
-        pass
-    return sample
+def _is_exhausted(stream: IO[str]) -> bool:
+    position = stream.tell()
+    following = stream.read(1)
+    stream.seek(position)
+    return not following

@@ -35,9 +35,10 @@ def detect_encoding(stream: IO[bytes]) -> str:
         return "utf-8"
     stream.seek(0)
     words = _foreign_words(stream)
-    if sum(_decoded(word, "utf-8") is not None for word in words) >= len(words) / 2:
-        return "utf-8"
-    western, chinese = _looks_western(words), _looks_chinese(words)
+    in_utf8 = sum(_decoded(word, "utf-8") is not None for word in words)
+    # Short Chinese words are often valid UTF-8 by chance; Western ones hardly ever are.
+    western = in_utf8 < len(words) / 2 and _looks_western(words)
+    chinese = in_utf8 <= len(words) / 2 and _looks_chinese(words)
     if western == chinese:
         return "utf-8"
     return "cp1252" if western else "gb18030"

@@ -4,17 +4,15 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from epiecon.runs.errors import InputError, suggest
-from epiecon.runs.tables.cells import as_text
+from epiecon.runs.tables.cells import UNDECODED, as_text, shown
+from epiecon.runs.tables.options import ENCODING_ADVICE
+from epiecon.runs.tables.records import Record
 
 SAMPLE_ROWS = 200
-
-
-class Record(NamedTuple):
-    line: int
-    cells: Sequence[Any]
+_MAX_DETAIL_ROWS = 10
 
 
 class Header(NamedTuple):
@@ -36,12 +34,7 @@ def find_header(
         return None
     keys = {_key(name) for name in wanted}
     matches = [len(keys.intersection(map(_key, row.cells))) if keys else 0 for row in rows]
-    if line is not None:
-        index = 0
-    elif max(matches):
-        index = matches.index(max(matches))
-    else:
-        index = _first_spanning_row(rows)
+    index = 0 if line is not None else _likeliest_row(rows, matches)
     names = list(rows[index].cells)
     used = max(_span(row) for row in rows[index:] if len(row.cells) <= len(names))
     return Header(rows[index].line, names[:used], len(names), matches[index])
@@ -74,8 +67,10 @@ def match_columns(
 
 def _absence(absent: list[str], header: Sequence[str], taken: set[int], origin: str) -> str:
     hint = suggest(absent[0], [name for p, name in enumerate(header) if p not in taken])
-    shown = ", ".join(repr(name[:40]) for name in header[:20]) + ("..." * (len(header) > 20))
-    message = f"{origin} has no column {', '.join(map(repr, absent))}. Its header has {shown}."
+    names = ", ".join(map(shown, header[:20])) + "..." * (len(header) > 20)
+    message = f"{origin} has no column {', '.join(map(repr, absent))}. Its header has {names}."
+    if any(UNDECODED in name for name in header):
+        return f"{message} {ENCODING_ADVICE}"
     return f"{message} {hint}" if hint.startswith("Did") else message
 
 
@@ -87,20 +82,35 @@ def _span(row: Record) -> int:
     return max(position for position, cell in enumerate(row.cells, 1) if cell)
 
 
-def _first_spanning_row(rows: Sequence[Record]) -> int:
+def _filled(row: Record) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _has_number(row: Record) -> bool:
+    return any(re.fullmatch(r"[-+]?[.,]?\d[\d.,]*", cell) for cell in row.cells)
+
+
+def _likeliest_row(rows: Sequence[Record], matches: Sequence[int]) -> int:
+    """A title or a row of data may hold a wanted name by chance."""
+    by_shape = _header_by_shape(rows)
+    candidates = [i for i, row in enumerate(rows) if i <= by_shape or not _has_number(row)]
+    best = max(candidates, key=lambda index: matches[index])
+    return by_shape if matches[by_shape] == matches[best] and _filled(rows[by_shape]) > 1 else best
+
+
+def _header_by_shape(rows: Sequence[Record]) -> int:
     """Titles and group names leave gaps; a header leaves at most its first cell empty."""
     spans = Counter(map(_span, rows))
     usual = max(spans, key=lambda span: (spans[span], span))
-    for index, row in enumerate(rows):
-        following = rows[index + 1 : index + 3]
-        # Details of an export may span a narrow table, but an empty line sets them apart.
-        set_apart = len(following) == 2 and following[0].line - row.line > 1 and index > 0
-        if _span(row) >= usual and all(row.cells[1:usual]) and not set_apart:
-            return index if index == 0 or not _is_data(row, rows[index - 1]) else index - 1
-    return max(range(len(rows)), key=lambda index: sum(map(bool, rows[index].cells)))
-
-
-def _is_data(row: Record, above: Record) -> bool:
-    """Whether a row of values lies under a header that has a gap or is too short."""
-    has_number = any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in row.cells)
-    return has_number and row.line - above.line == 1 and sum(map(bool, above.cells)) > 1
+    full = [i for i, row in enumerate(rows) if _span(row) >= usual and all(row.cells[1:usual])]
+    # Details of an export may span a narrow table too, but an empty line sets them apart.
+    for index in full[:_MAX_DETAIL_ROWS]:
+        set_apart = 0 < index < len(rows) - 1 and rows[index].line - rows[index - 1].line > 1
+        if set_apart and not _has_number(rows[index]) and _has_number(rows[index + 1]):
+            return index
+    first = full[0] if full else len(rows) - 1
+    if full and not _has_number(rows[first]):
+        return first
+    # The row is data, if a header with gaps or too few names stands above it.
+    named = [i for i in range(first + 1) if _filled(rows[i]) > 1 and not _has_number(rows[i])]
+    return max(named, key=lambda index: _filled(rows[index]), default=first if full else 0)

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeAlias
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ from epiecon.runs.tables.source import Source, refusing_damage
 from epiecon.runs.tables.typed import Frame, Parquet, Stata
 from epiecon.runs.tables.workbook import Workbook
 
-TableSource = str | Path | pd.DataFrame
+TableSource: TypeAlias = str | Path | pd.DataFrame
 
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
 # A pipe can be read only once, so its copy is held from `read_header` until the table is read.

@@ -70,3 +70,9 @@ class TableOptions(Section):
 def setting(key: str, value: str) -> str:
     """How to give an option, for the end of a message."""
     return f"--format {key}={value} (in a config, the key data.format.{key})"
+
+
+ENCODING_ADVICE = (
+    "Save the file as UTF-8, or name its code page (cp1252, gb18030, cp1251, shift_jis...) "
+    f"with {setting('encoding', 'NAME')}."
+)

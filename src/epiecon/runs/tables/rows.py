@@ -9,7 +9,7 @@ import pandas as pd
 
 from epiecon.runs.errors import InputError
 from epiecon.runs.tables.cells import as_text, shown
-from epiecon.runs.tables.header import Record
+from epiecon.runs.tables.records import Record
 from epiecon.runs.tables.source import Chunk, Request, Source
 
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "合计", "总计"}
@@ -46,7 +46,7 @@ def _label(cells: Sequence[Any]) -> str:
 
 def _ends_with_total(rows: Sequence[Record]) -> bool:
     """Where other rows have the same label, it is a category."""
-    if len(rows) < 3 or not is_total(rows[-1].cells):
+    if not rows or not is_total(rows[-1].cells):
         return False
     return not any(is_total(row.cells) for row in rows[:-1])
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from epiecon.runs.errors import InputError, import_extra, suggest
-from epiecon.runs.tables.header import SAMPLE_ROWS, Header, Record, find_header
+from epiecon.runs.tables.header import SAMPLE_ROWS, Header, find_header
 from epiecon.runs.tables.options import TableOptions, setting
+from epiecon.runs.tables.records import Record
 from epiecon.runs.tables.rows import gather
 from epiecon.runs.tables.source import CHUNK_ROWS, Chunk, Request, Source, refusing_damage
 

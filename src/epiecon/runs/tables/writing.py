@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+from pydantic_core import to_json
 
 from epiecon.runs.files import atomic_path
 from epiecon.runs.tables.cells import FORMULA_SIGNS
@@ -46,22 +47,23 @@ def _blocks(frame: pd.DataFrame, header: bool) -> Iterator[str]:
 
 
 def _cells(column: pd.Series) -> list[str]:
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-        texts = list(map(repr, column.tolist()))
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        # The shortest digits that read back exactly, as from repr, at many times its speed.
+        texts = to_json(column.tolist()).decode()[1:-1].split(",")
     elif column.dtype == object:
-        texts = list(map(_cell, column))
+        texts = list(map(_cell, column.tolist()))
     else:
         codes, distinct = pd.factorize(column)
-        texts = np.array([*map(_cell, distinct), ""], dtype=object)[codes].tolist()
+        texts = np.array([*map(_cell, distinct.tolist()), ""], dtype=object)[codes].tolist()
     for row in np.flatnonzero(column.isna()):
         texts[row] = ""
     return texts
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, int | float | np.number):
-        return str(value)
     text = str(value)
+    if text.isalnum() or isinstance(value, int | float | np.number):
+        return text
     if isinstance(value, pd.Timestamp):
         return text.removesuffix(" 00:00:00")
     if text.lstrip().startswith(FORMULA_SIGNS) and not _HARMLESS.fullmatch(text):
