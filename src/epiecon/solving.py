@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 from epiecon import catalog
 from epiecon.runs.config_files import ConfigSource, read_config
 from epiecon.runs.errors import InputError, suggest
-from epiecon.runs.folder import require_free, write_run
+from epiecon.runs.files import user_path
+from epiecon.runs.folder import claimed, write_run
 from epiecon.runs.result import Result
 
 
@@ -27,12 +29,12 @@ def solve(
     raw = read_config(config, overrides)
     subject = catalog.classical(raw.values["kind"])
     settings = raw.validated(subject.Config)
-    if out is not None:
-        require_free(Path(out))
-    started = time.perf_counter()
-    result = subject.solve(settings)
-    result = replace(result, seconds=time.perf_counter() - started)
-    return result if out is None else write_run(Path(out), settings, result)
+    folder = None if out is None else user_path(out)
+    with claimed(folder, settings) if folder else nullcontext():
+        started = time.perf_counter()
+        result = subject.solve(settings)
+        result = replace(result, seconds=time.perf_counter() - started)
+        return write_run(folder, settings, result) if folder else result
 
 
 def reproduce(

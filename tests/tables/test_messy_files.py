@@ -100,6 +100,10 @@ def test_data_that_spell_a_column_name_are_no_header(read):
         read("a,health\n1,S\n2,I\n", {"s": "text"})
 
 
+def test_no_break_space_does_not_split_a_category(read):
+    assert read("city\nNew\u00a0York\nNew York\n", {"city": "text"}).frame.city.nunique() == 1
+
+
 def test_exact_name_beats_another_letter_case(read):
     frame = read("S,s, K \n1,2,3\n", {"k": "number", "s": "number"}, keep_extra=True).frame
     assert frame.to_dict("list") == {"S": ["1"], "s": [2.0], "k": [3.0]}

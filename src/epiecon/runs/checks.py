@@ -1,5 +1,6 @@
 """A measured error beside the largest value that is acceptable."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Check:
-    """One independent test of an answer. A value that is not a number fails."""
+    """One independent test of an answer. A value that is not a finite number fails."""
 
     name: str
     value: float
@@ -24,7 +25,7 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        return self.value <= self.tolerance
+        return math.isfinite(self.value) and self.value <= self.tolerance
 
     def __str__(self) -> str:
         line = f"{self.name}: {self.value:.1e}, tolerance {self.tolerance:.1e}"

@@ -1,5 +1,6 @@
 """Typed configs: the base classes, and errors that name the key."""
 
+import reprlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
@@ -15,8 +16,12 @@ from pydantic import (
 )
 
 from epiecon.runs.errors import InputError, suggest
+from epiecon.runs.files import user_path
 
 CONFIG_FORMAT = 1
+
+_BRIEFLY = reprlib.Repr()
+_BRIEFLY.maxstring = _BRIEFLY.maxother = 200
 
 
 class Section(BaseModel):
@@ -51,9 +56,8 @@ class RunConfig(Section):
 
 def _locate(path: Path, info: ValidationInfo) -> Path:
     context = info.context or {}
-    typed = path in context.get("typed_paths", ())
-    folder = Path.cwd() if typed else context.get("folder", Path.cwd())
-    return (folder / path.expanduser()).resolve()
+    folder = context.get("homes", {}).get(path) or context.get("folder") or Path.cwd()
+    return (folder / user_path(path)).resolve()
 
 
 DataPath = Annotated[Path, AfterValidator(_locate)]
@@ -78,11 +82,14 @@ def _describe(schema: type[Section], problem: Mapping[str, Any]) -> str:
     if problem["type"] == "missing":
         return f"The key '{key}' is required."
     reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+    given = _BRIEFLY.repr(problem["input"])
     if problem["type"] == "model_type":
-        return f"'{key}' is a group of keys, but was given {problem['input']!r}."
+        return f"'{key}' is a group of keys, but was given {given}."
     if isinstance(problem["input"], Mapping):
         return f"In '{key}': {reason}." if key else f"{reason}."
-    return f"'{key}' cannot be {problem['input']!r}: {reason[0].lower()}{reason[1:]}."
+    if problem["type"] == "float_parsing" and "," in given:
+        reason = "write a number with a decimal point and no commas"
+    return f"'{key}' cannot be {given}: {reason[:1].lower()}{reason[1:]}."
 
 
 def _nearest_key(schema: type[Section], location: list[str]) -> str:
@@ -99,6 +106,7 @@ def _nearest_key(schema: type[Section], location: list[str]) -> str:
 def _dotted_keys(schema: type[Section]) -> list[str]:
     keys = []
     for name, field in schema.model_fields.items():
+        name = field.alias or name
         keys.append(name)
         for option in (field.annotation, *get_args(field.annotation)):
             if isinstance(option, type) and issubclass(option, Section):

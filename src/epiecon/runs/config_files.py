@@ -1,21 +1,26 @@
 """Reading a config from YAML, a shipped name or a mapping, with overrides applied."""
 
-import codecs
+import io
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from epiecon.runs.config import CONFIG_FORMAT, RunConfig, SectionT, validate
 from epiecon.runs.errors import InputError, suggest
+from epiecon.runs.files import user_path
 from epiecon.runs.result import flatten
 from epiecon.runs.shipped import shipped_configs
+from epiecon.runs.tables.encoding import detect_encoding, marked_encoding
+from epiecon.runs.yaml_text import dump_yaml, parse_value, parse_yaml
 
 ConfigSource = str | Path | Mapping[str, Any]
 MAX_CONFIG_BYTES = 10_000_000
+
+_Layer = tuple[dict[str, Any], Path]
+"""Keys, and the folder that their paths are relative to."""
 
 
 @dataclass(frozen=True)
@@ -25,111 +30,136 @@ class RawConfig:
     name: str
     values: dict[str, Any]
     folder: Path
-    typed_paths: frozenset[Path]
+    homes: dict[Path, Path]
+    """For each text that may be a path, the folder in which it was written."""
 
     def validated(self, schema: type[SectionT]) -> SectionT:
-        context = {"folder": self.folder, "typed_paths": self.typed_paths}
-        return validate(schema, self.values, context)
+        return validate(schema, self.values, {"folder": self.folder, "homes": self.homes})
+
+    def changed(self, overrides: Mapping[str, Any]) -> "RawConfig":
+        return self._with((_expand(overrides, "The overrides"), Path.cwd()))
+
+    def _with(self, layer: _Layer) -> "RawConfig":
+        values, folder = layer
+        homes = self.homes | dict.fromkeys(paths_in(values, (str, Path)), folder)
+        return RawConfig(self.name, _merge(self.values, values), self.folder, homes)
 
 
 def read_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> RawConfig:
     if isinstance(source, Mapping):
-        values, folder = _expand(source), Path.cwd()
-        name = str(values.get("extends", values.get("kind", "run")))
+        values, folder = _expand(source, "The config"), Path.cwd()
+        name = Path(str(values.get("extends", values.get("kind", "run")))).stem
     else:
-        path = _find(source)
+        path = _find(source, Path())
         values, folder, name = _read_file(path), path.resolve().parent, path.stem
-    base = values.pop("extends", None)
-    if base is not None:
-        values = _merge(_read_file(_shipped(str(base))), values)
-    changes = _expand(overrides or {})
-    values = _merge(values, changes)
-    version = values.get("format_version", CONFIG_FORMAT)
-    if version != CONFIG_FORMAT:
+    raw = RawConfig(name, {}, folder, {})
+    for layer in _layers(values, folder, ()):
+        raw = raw._with(layer)
+    raw = raw.changed(overrides or {})
+    version = raw.values.get("format_version", CONFIG_FORMAT)
+    if str(version) != str(CONFIG_FORMAT):
         raise InputError(
             f"'{name}' has format_version {version!r}, and this epiecon reads {CONFIG_FORMAT}. "
             "Upgrade epiecon to open it."
         )
-    if not isinstance(values.get("kind"), str):
+    if not isinstance(raw.values.get("kind"), str):
         raise InputError(
             f"'{name}' does not say which model it is for. Start it with a line such as "
             "'extends: sirs' (see `epiecon list`), or give the key 'kind'."
         )
-    typed = frozenset(Path(v) for _, v in flatten(changes) if isinstance(v, str | Path))
-    return RawConfig(name, values, folder, typed)
+    return raw
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """KEY=VALUE words from the command line; each value is read as YAML."""
-    parsed = {}
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not key.strip() or not text.strip():
-            raise InputError(f"Expected KEY=VALUE, but got '{assignment}'.")
-        parsed[key.strip()] = _parse(text, f"The value of '{key}'")
-    return parsed
+    """KEY=VALUE words from the command line. The last value of a key holds."""
+    pairs = map(split_assignment, assignments)
+    return {key: parse_value(text, f"The value of '{key}'") for key, text in pairs}
+
+
+def split_assignment(assignment: str) -> tuple[str, str]:
+    key, _, text = assignment.partition("=")
+    if not key.strip() or not text.strip():
+        raise InputError(f"Expected KEY=VALUE, but got '{assignment}'.")
+    return key.strip(), text.strip()
 
 
 def dump_config(config: RunConfig) -> str:
-    return yaml.dump(
-        config.model_dump(mode="json"), Dumper=_Dumper, sort_keys=False, allow_unicode=True
-    )
+    return dump_yaml(config.model_dump(mode="json", by_alias=True))
 
 
-def _find(source: str | Path) -> Path:
-    path = Path(source).expanduser()
-    if path.is_file():
+def paths_in(value: Any, types: tuple[type, ...] = (Path,)) -> Iterator[Path]:
+    """The values of these types, at any depth of mappings and lists."""
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from paths_in(item, types)
+    elif isinstance(value, types):
+        yield Path(str(value))
+
+
+def _layers(values: dict[str, Any], folder: Path, above: tuple[Path, ...]) -> list[_Layer]:
+    """The configs that this one extends, the most basic first, and then its own keys."""
+    base = values.pop("extends", None)
+    if base is None:
+        return [(values, folder)]
+    path = _find(str(base), folder).resolve()
+    if path in above:
+        raise InputError(f"{path} extends itself, directly or through other configs.")
+    return [*_layers(_read_file(path), path.parent, (*above, path)), (values, folder)]
+
+
+def _find(source: str | Path, folder: Path) -> Path:
+    path, shipped = folder / user_path(source), shipped_configs()
+    if path.is_file() or path.is_fifo():
         return path
-    if str(source) not in shipped_configs() and (path / "config.yaml").is_file():
+    if str(source) in shipped:
+        return shipped[str(source)]
+    if (path / "config.yaml").is_file():
         return path / "config.yaml"
-    return _shipped(str(source))
-
-
-def _shipped(name: str) -> Path:
-    configs = shipped_configs()
-    if name not in configs:
-        raise InputError(f"No config file or shipped config '{name}'. {suggest(name, configs)}")
-    return configs[name]
+    hint = suggest(str(source), shipped)
+    raise InputError(f"No config file or shipped config '{source}'. {hint}")
 
 
 def _read_file(path: Path) -> dict[str, Any]:
-    if path.stat().st_size > MAX_CONFIG_BYTES:
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(data) > MAX_CONFIG_BYTES:
         raise InputError(f"{path} is larger than {MAX_CONFIG_BYTES:,} bytes: it is not a config.")
-    values = _parse(_decode(path), str(path))
+    values = parse_yaml(_decode(data, path).replace("\u00a0", " "), str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} is not a config: it must hold lines of the form 'key: value'.")
-    return _expand(values)
+    _refuse_key_in_two_spellings(values, path)
+    return _expand(values, str(path))
 
 
-def _decode(path: Path) -> str:
-    data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    else:
-        encoding = "utf-8-sig"
-        # The code page of a comment changes nothing, so it need not be known.
-        data = re.sub(rb"(?m)^[ \t]*#[^\r\n]*", b"", data.removeprefix(codecs.BOM_UTF8))
+def _decode(data: bytes, path: Path) -> str:
+    encoding = marked_encoding(data) or detect_encoding(io.BytesIO(data))
+    if not encoding.startswith("utf"):
+        encoding = "utf-8"  # A guess could name the wrong file or region.
+    with suppress(UnicodeDecodeError):
+        return data.decode(encoding)
     try:
-        return data.decode(encoding).replace("\u00a0", " ")
+        # The code page of a comment changes nothing, so it need not be known.
+        return re.sub(rb"(?m)(^|[ \t\r])#[^\r\n]*", rb"\1", data).decode(encoding)
     except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
+        line = error.object[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}, is not UTF-8 text. Save it as UTF-8.") from None
 
 
-def _parse(text: str, origin: str) -> Any:
-    try:
-        return yaml.load(text, Loader=_Loader)
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f", line {mark.line + 1}," if mark else ""
-        reason = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(f"{origin}{where} is not valid YAML: {reason}.") from None
+def _refuse_key_in_two_spellings(values: dict[str, Any], path: Path) -> None:
+    seen = set()
+    for key, _ in flatten(values):
+        if key in seen:
+            raise InputError(f"{path} gives the key '{key}' twice.")
+        seen.add(key)
 
 
-def _expand(values: Mapping[Any, Any]) -> dict[str, Any]:
+def _expand(values: Mapping[Any, Any], origin: str) -> dict[str, Any]:
     """Turn the dotted keys of the top level into nested mappings."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"{origin} must be a mapping, such as {{'model.waning_rate': 0.5}}.")
     expanded: dict[str, Any] = {}
     for key, value in values.items():
         for part in reversed(str(key).split(".")):
@@ -144,33 +174,3 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
         both_nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
         merged[key] = _merge(merged[key], value) if both_nested else value
     return merged
-
-
-class _Loader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(
-                    problem=f"the key '{key.value}' appears twice", problem_mark=key.start_mark
-                )
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-    def construct_decimal(self, node: yaml.ScalarNode) -> int | str:
-        """YAML 1.1 reads 010 as 8 and 1:30 as 90; as text, each key decides what they mean."""
-        return int(node.value) if re.fullmatch(r"[-+]?(0|[1-9][\d_]*)", node.value) else node.value
-
-
-class _Dumper(yaml.SafeDumper):
-    pass
-
-
-_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_decimal)
-# YAML 1.1 takes 1e-3 for text.
-for _dialect in (_Loader, _Dumper):
-    _dialect.add_implicit_resolver(
-        "tag:yaml.org,2002:float",
-        re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
-        list("-+.0123456789"),
-    )

@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+MAX_NAMES_LISTED = 40
+
 
 class InputError(ValueError):
     """The input cannot be used; the message names the key, column or row. Exit status 2."""
@@ -17,10 +19,11 @@ class ConvergenceError(RuntimeError):
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     names = sorted(known)
-    nearest = difflib.get_close_matches(word.lower(), names, n=1)
-    if nearest:
-        return f"Did you mean '{nearest[0]}'?"
-    return f"Choose from: {', '.join(names)}."
+    by_lower_case = {name.lower(): name for name in names}
+    if nearest := difflib.get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    more = f" and {len(names) - MAX_NAMES_LISTED} more" if len(names) > MAX_NAMES_LISTED else ""
+    return f"Choose from: {', '.join(names[:MAX_NAMES_LISTED])}{more}."
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -3,7 +3,8 @@
 import json
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib.metadata import version
 from itertools import count
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from epiecon.runs.checks import check_table
 from epiecon.runs.config import RunConfig
@@ -28,22 +30,46 @@ _PACKAGES = ("epiecon", "numpy", "scipy", "pandas", "torch", "lightning")
 def default_folder(name: str, resume: bool = False) -> Path:
     """The first free one of runs/NAME, runs/NAME-2...; to resume, the last one in use."""
     latest = RUNS / name
-    for number in count(1):
-        folder = RUNS / (name if number == 1 else f"{name}-{number}")
-        if not _in_use(folder):
+    for folder in numbered_folders(name):
+        if not in_use(folder):
             break
         latest = folder
     return latest if resume else folder
 
 
+def numbered_folders(name: str) -> Iterator[Path]:
+    return (RUNS / (name if number == 1 else f"{name}-{number}") for number in count(1))
+
+
 def require_free(folder: Path, advice: str = "Choose another --out, or remove it.") -> None:
     """Fail before the work starts if its results could not be saved without a loss."""
-    if _in_use(folder):
+    if in_use(folder):
         raise InputError(f"{folder} already exists and is not an empty folder. {advice}")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot create the folder {folder}: {error.strerror}.") from None
+
+
+@contextmanager
+def claimed(folder: Path, config: RunConfig) -> Iterator[None]:
+    """Keep other runs out of a free folder, and free it again if this one leaves nothing."""
+    is_new, claim = not folder.exists(), folder / "config.yaml"
+    require_free(folder)
+    try:
+        claim.touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(f"Cannot start a run in {folder}: {error.strerror}.") from None
+    try:
+        write_config(folder, config)
+        yield
+    except BaseException:
+        with suppress(OSError):
+            if list(folder.iterdir()) == [claim]:
+                claim.unlink()
+                if is_new:
+                    folder.rmdir()
+        raise
 
 
 def write_config(folder: Path, config: RunConfig) -> None:
@@ -58,7 +84,13 @@ def write_run(folder: Path, config: RunConfig, result: Result) -> Result:
     write_config(folder, config)
     for name, table in result.tables.items():
         write_csv(table, folder / f"{name}.csv")
-    images = {name: png(draw()) for name, draw in result.figures.items()}
+    images = {}
+    for name, draw in result.figures.items():
+        try:
+            images[name] = png(draw())
+        except Exception as error:  # The numbers must not be lost with it.
+            note = f"The figure '{name}' could not be drawn: {error!r}."
+            result = replace(result, notes=[*result.notes, note])
     for name, image in images.items():
         write_bytes(folder / f"{name}.png", image)
     write_text(folder / "report.html", render_report(result, images, dump_config(config)))
@@ -80,18 +112,19 @@ def summary(result: Result) -> dict[str, Any]:
 
 def to_json(value: Any) -> str:
     """Strict JSON: a number that is not finite becomes null."""
-    return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False)
+    return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False, default=str)
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
         value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    is_absent = value is pd.NA or (isinstance(value, float) and not math.isfinite(value))
+    return None if is_absent else value
 
 
-def _in_use(folder: Path) -> bool:
+def in_use(folder: Path) -> bool:
     return folder.exists() and (not folder.is_dir() or any(folder.iterdir()))

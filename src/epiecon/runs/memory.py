@@ -1,11 +1,14 @@
 """Refusing at once a job that would not fit in memory."""
 
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from epiecon.runs.errors import InputError
 
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+_GROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def require_memory(needed_bytes: float, job: str, advice: str) -> None:
@@ -23,7 +26,15 @@ def machine_memory() -> float:
         physical = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     except (AttributeError, ValueError):
         return float("inf")
-    try:
-        return min(physical, float(_CONTAINER_LIMIT.read_text()))
-    except (OSError, ValueError):
-        return physical
+    return min([physical, *_granted()])
+
+
+def _granted() -> Iterator[float]:
+    """The limits of a container or a batch job: those of its control group and all above it."""
+    with suppress(OSError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controller, name = line.split(":", 2)
+            file = "memory.limit_in_bytes" if controller else "memory.max"
+            for group in (Path(name), *Path(name).parents):
+                with suppress(OSError, ValueError):
+                    yield float((_GROUPS / controller / group.relative_to("/") / file).read_text())

@@ -31,7 +31,7 @@ def render_report(result: Result, images: Mapping[str, bytes], config_text: str)
 
 
 def is_scalar(value: Any) -> bool:
-    return not isinstance(value, list | tuple | np.ndarray)
+    return not pd.api.types.is_list_like(value)
 
 
 def format_cell(value: Any) -> str:

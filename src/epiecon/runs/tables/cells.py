@@ -14,6 +14,7 @@ UNDECODED = "\uffff"
 """Stands for bytes that could not be decoded. Unlike U+FFFD, it is in no real text."""
 
 _PADDING = " \t\r\n\0\x1a\u00a0\u200b\u202f\u3000\ufeff"
+_SPACES = str.maketrans("\u00a0\u202f", "  ")
 _GUARDED = tuple(f"'{sign}" for sign in FORMULA_SIGNS)
 _TRUTH = {"true": 1.0, "false": 0.0}
 
@@ -33,11 +34,11 @@ _UNGROUPED = {
 
 
 def as_text(cell: Any) -> str:
-    """Without padding or the guard that `write_csv` adds, and with accents in one form."""
+    """Without padding or the guard that `write_csv` adds, with accents and spaces in one form."""
     if isinstance(cell, str):
         text = cell.strip(_PADDING)
         text = text[1:] if text.startswith(_GUARDED) else text
-        return text if text.isascii() else unicodedata.normalize("NFC", text)
+        return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_SPACES)
     if isinstance(cell, float | np.floating) and cell.is_integer():
         return str(int(cell))
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():

@@ -14,6 +14,7 @@ from typing import IO, TypeAlias
 import pandas as pd
 
 from epiecon.runs.errors import InputError
+from epiecon.runs.files import user_path
 from epiecon.runs.tables.delimited import DelimitedText
 from epiecon.runs.tables.options import TableOptions
 from epiecon.runs.tables.source import Source, refusing_damage
@@ -38,7 +39,7 @@ def open_source(
         raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
     name = "Standard input" if str(source) == "-" else str(source)
     with ExitStack() as stack:
-        path = Path(source).expanduser()
+        path = user_path(source)
         if str(source) == "-" or not path.is_file():
             copy = _held_copies.pop(name, None) or _copy_of_pipe(path)
             if hold:

@@ -1,6 +1,5 @@
 """Writing CSV in which floats are exact and text stays text."""
 
-import os
 import re
 import sys
 from collections.abc import Iterator
@@ -25,8 +24,6 @@ def write_csv(frame: pd.DataFrame, target: str | Path | IO[str], *, header: bool
     if isinstance(target, str | Path):
         with atomic_path(Path(target)) as temporary, temporary.open("wb") as file:
             file.writelines(text.encode() for text in _blocks(frame, header))
-            file.flush()
-            os.fsync(file.fileno())
     elif target is sys.stdout and hasattr(target, "buffer"):
         # The locale's encoding may have no place for the user's text.
         target.flush()
