@@ -1,0 +1,31 @@
+"""Roads and trade: route choice, spatial equilibrium and the value of a project or a tariff."""
+
+from epiecon.trade.appraisal import appraise
+from epiecon.trade.calibration import calibrate
+from epiecon.trade.country import read_country
+from epiecon.trade.model import Finance, Model, Targets
+from epiecon.trade.ranking import rank_segments
+from epiecon.trade.simulation import simulate_country
+from epiecon.trade.tariffs.scenario import TariffChange, change_tariffs
+from epiecon.trade.tariffs.world import read_world
+from epiecon.trade.transport.distances import shortest_distances, spanning_tree_network
+from epiecon.trade.transport.network import read_network
+from epiecon.trade.transport.road_graph import edges_from_road_graph
+
+__all__ = [
+    "Finance",
+    "Model",
+    "Targets",
+    "TariffChange",
+    "appraise",
+    "calibrate",
+    "change_tariffs",
+    "edges_from_road_graph",
+    "rank_segments",
+    "read_country",
+    "read_network",
+    "read_world",
+    "shortest_distances",
+    "simulate_country",
+    "spanning_tree_network",
+]

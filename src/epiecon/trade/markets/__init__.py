@@ -1,0 +1,1 @@
+"""The multi-sector equilibrium, for any trade costs: in levels or in changes."""

@@ -1,0 +1,97 @@
+"""Checks of an equilibrium, from explicit bilateral flows rather than the solver's products."""
+
+from collections.abc import Iterable
+from itertools import chain
+
+import numpy as np
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
+from epiecon.numerics.packing import pack, unpack
+from epiecon.runs.checks import Check
+from epiecon.trade.markets.equilibrium import Equilibrium, adjust_state, state_of
+
+TOLERANCE = 1e-8
+_NUDGE = 1e-4
+_NEGLIGIBLE = 1e-6
+"""A market smaller than this share of its region's wages is measured against that share."""
+
+_MEANINGS = {
+    "price_indices": "Largest gap between 1 and the sum of a buyer's trade shares.",
+    "goods_markets": "Largest relative gap between a sector's sales and the orders that it gets.",
+    "labour_markets": "Largest relative gap between a region's wage bill and its labour demand.",
+    "trade_balances": "Largest unfinanced deficit of a region, relative to its trade.",
+    "walras_law": "World income less the value of final output, relative to world income.",
+    "equal_utility": "Range of log utility among the regions between which workers move.",
+}
+
+
+def equilibrium_checks(equilibrium: Equilibrium) -> list[Check]:
+    advice = "Look for a region whose surplus exceeds its income, or that hardly trades."
+    errors = _errors(equilibrium).items()
+    return [Check(name, error, TOLERANCE, _MEANINGS[name], advice) for name, error in errors]
+
+
+def worst(*groups: Iterable[Check]) -> list[Check]:
+    """Of the checks that share a name, the one with the largest error."""
+    kept: dict[str, Check] = {}
+    for check in chain(*groups):
+        rival = kept.setdefault(check.name, check)
+        if np.isnan(check.value) or check.value > rival.value:
+            kept[check.name] = check
+    return list(kept.values())
+
+
+def stability_check(equilibrium: Equilibrium) -> Check:
+    """Economies of scale allow equilibria that any nudge destroys. The solver finds those too."""
+    economy = equilibrium.economy
+    state = state_of(equilibrium, economy)
+    point = pack(state)
+
+    def response(nudge: np.ndarray) -> np.ndarray:
+        up, down = (unpack(point + step * nudge, state) for step in (_NUDGE, -_NUDGE))
+        return (pack(adjust_state(economy, up)) - pack(adjust_state(economy, down))) / (2 * _NUDGE)
+
+    jacobian = LinearOperator((point.size,) * 2, response, dtype=float)
+    first = np.random.default_rng(0).normal(size=point.size)
+    try:
+        growth = eigs(jacobian, 1, which="LR", v0=first, ncv=40, tol=1e-4, maxiter=100)[0][0].real
+    except ArpackNoConvergence:
+        growth = np.nan
+    meaning = "Largest factor by which a nudge grows in a round of wage and price adjustment."
+    advice = "Industries or workers would gather in a few regions: lower model.scale_elasticity."
+    return Check("stability", growth, 1, meaning, advice)
+
+
+def _errors(equilibrium: Equilibrium) -> dict[str, float]:
+    economy, technology = equilibrium.economy, equilibrium.economy.technology
+    wage_bill, sales = equilibrium.wage_bill, equilibrium.sales
+    inputs = technology.input_demand(sales)
+    spending = technology.consumption_share * equilibrium.income[:, None] + inputs
+
+    share_sums, orders = np.empty_like(sales), np.empty_like(sales)
+    revenue, exports, imports = np.zeros((3, len(sales)))
+    for sector, elasticity in enumerate(economy.trade_elasticity):
+        weights, tariffs = economy.access.matrices(sector)
+        relative_cost = equilibrium.log_cost[:, [sector]] - equilibrium.log_price[:, sector]
+        shares = weights * np.exp(-elasticity * relative_cost)
+        flows = shares * (spending[:, sector] / (1 + tariffs))
+        share_sums[:, sector], orders[:, sector] = shares.sum(axis=0), flows.sum(axis=1)
+        revenue += (flows * tariffs).sum(axis=0)
+        np.fill_diagonal(flows, 0)
+        exports += flows.sum(axis=1)
+        imports += flows.sum(axis=0)
+
+    market_size = np.maximum(sales, _NEGLIGIBLE * wage_bill[:, None])
+    world_income = (wage_bill + revenue + economy.deficit).sum()
+    final_output = (orders - inputs).sum() + revenue.sum()
+    errors = {
+        "price_indices": np.abs(share_sums - 1).max(),
+        "goods_markets": np.abs((orders - sales) / market_size).max(),
+        "labour_markets": np.abs(technology.wage_bill(orders) / wage_bill - 1).max(),
+        "trade_balances": np.abs((imports - exports - economy.deficit) / (imports + exports)).max(),
+        "walras_law": abs(final_output / world_income - 1),
+    }
+    if economy.log_amenity is not None:
+        utility = economy.log_amenity + equilibrium.log_real_wage[: len(economy.log_amenity)]
+        errors["equal_utility"] = np.ptp(utility)
+    return errors

@@ -1,0 +1,1 @@
+"""Tariff changes from observed trade, after Caliendo and Parro (2015)."""

@@ -1,0 +1,1 @@
+"""From a road network to trade costs and traffic."""
