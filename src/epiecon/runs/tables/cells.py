@@ -27,6 +27,9 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _number_pattern(".", ", '’"), ",": _number_pattern(",", ". '’")}
+_PLAIN = {
+    mark: re.compile(rf" *-?[0-9]+(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]+)? *") for mark in ".,"
+}
 _UNGROUPED = {
     ".": str.maketrans("", "", ", '’"),
     ",": str.maketrans(",", ".", ". '’"),
@@ -58,6 +61,13 @@ def as_number(text: str, decimal: str) -> float | None:
         return float(text.translate(_UNGROUPED[decimal]))
     except ValueError:
         return None
+
+
+def plain_numbers(cells: list[Any], decimal: str) -> np.ndarray:
+    """A short cut for the usual spelling. Other cells give NaN, and are left to `as_number`."""
+    is_plain = _PLAIN[decimal].fullmatch
+    texts = (cell if type(cell) is str and is_plain(cell) else "nan" for cell in cells)
+    return np.array([float(text.replace(",", ".")) for text in texts])
 
 
 def is_code(text: str) -> bool:

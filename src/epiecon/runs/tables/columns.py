@@ -17,6 +17,7 @@ from epiecon.runs.tables.cells import (
     as_number,
     as_text,
     is_code,
+    plain_numbers,
     shown,
 )
 from epiecon.runs.tables.conventions import Convention
@@ -200,12 +201,16 @@ class Converter:
 
     def _parsed(self, cells: _Cells, convention: Convention, noun: str, dtype: Any) -> np.ndarray:
         codes, distinct = cells.distinct()
+        values = np.full(len(distinct) + 1, None, dtype)
+        if dtype is float and convention.choice and self.options.missing is None:
+            values[:-1] = plain_numbers(distinct, convention.choice)
 
         def locate() -> str:
-            return cells.where(int(np.argmax(codes == len(values))))
+            return cells.where(int(np.argmax(codes == code)))
 
-        values: list[Any] = []
-        for cell in distinct:
+        for code in np.flatnonzero(np.isnan(values[:-1])).tolist():
+            cell = distinct[code]
+            value: Any
             if dtype is float and isinstance(cell, int | float):
                 value = cell
             elif (text := as_text(cell)) in self.markers:
@@ -213,8 +218,8 @@ class Converter:
             elif (value := convention.read(text, locate)) is None:
                 reason = convention.conflict(text)
                 raise InputError(f"{locate()}: {shown(text)} is not {noun}.{reason}")
-            values.append(value)
-        return np.array([*values, None], dtype=dtype)[codes]
+            values[code] = value
+        return values[codes]
 
     def _positions(self, kinds: Sequence[str]) -> list[int]:
         return [column.position for column in self.columns if column.kind in kinds]

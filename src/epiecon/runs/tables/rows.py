@@ -41,7 +41,10 @@ def is_total(cells: Sequence[Any]) -> bool:
 
 
 def _label(cells: Sequence[Any]) -> str:
-    return next(filter(None, map(as_text, cells)), "")
+    for cell in cells:
+        if text := as_text(cell):
+            return text
+    return ""
 
 
 def _ends_with_total(rows: Sequence[Record]) -> bool:
