@@ -8,22 +8,41 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epiecon.estimators import estimate
+    from epiecon.hjb.solution import Solution
     from epiecon.runs.checks import Check
     from epiecon.runs.errors import ConvergenceError, InputError
     from epiecon.runs.result import Result
     from epiecon.solving import reproduce, solve
+    from epiecon.sweeping import sweep
+    from epiecon.training import load, train
 
-__all__ = ["Check", "ConvergenceError", "InputError", "Result", "reproduce", "solve"]
+__all__ = [
+    "Check",
+    "ConvergenceError",
+    "InputError",
+    "Result",
+    "Solution",
+    "estimate",
+    "load",
+    "reproduce",
+    "solve",
+    "sweep",
+    "train",
+]
 
 _HOMES = {
     "Check": "runs.checks",
     "ConvergenceError": "runs.errors",
     "InputError": "runs.errors",
     "Result": "runs.result",
+    "Solution": "hjb.solution",
     "estimate": "estimators",
+    "load": "training",
     "reproduce": "solving",
     "solve": "solving",
     "sweep": "sweeping",
+    "train": "training",
 }
 
 

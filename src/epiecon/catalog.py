@@ -1,7 +1,7 @@
 """Which module serves which `kind` of config. A module is imported only when it is used.
 
 A classical module has a `Config` and `solve(config) -> Result`. A neural module has a `Config`
-and `build(config) -> Problem`. A study is a classical module of the kind "NAME-study".
+and `build(config) -> Subject`. A study is a classical module of the kind "NAME-study".
 """
 
 import importlib

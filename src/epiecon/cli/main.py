@@ -1,10 +1,12 @@
 """The `epiecon` command, and its exit statuses."""
 
 import sys
+import warnings
+from typing import Any
 
 import typer
 
-from epiecon.cli import classical
+from epiecon.cli import classical, neural, sweep
 from epiecon.cli.common import stderr
 from epiecon.runs.errors import ConvergenceError, InputError
 
@@ -15,17 +17,28 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(neural.train)
 app.command()(classical.solve)
+app.command()(neural.predict)
+app.command()(neural.simulate)
+app.command()(neural.check)
+app.command()(sweep.sweep)
 app.command()(classical.reproduce)
 app.command("list")(classical.list_shipped)
 
 
 def main(arguments: list[str] | None = None) -> None:
     try:
-        app(arguments, prog_name="epiecon")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="epiecon")
     except (InputError, OSError) as error:
         stderr.print(f"Error: {error}")
         sys.exit(2)
     except ConvergenceError as error:
         stderr.print(f"No solution: {error}")
         sys.exit(1)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    stderr.print(f"Warning: {message}")

@@ -1,0 +1,13 @@
+# The SIRS planner by the thesis's network and Adam recipe, for comparison; it ends unverified
+kind: planner
+formulation: thesis
+network: {depth: 7, width: 10, activation: relu, last_activation: tanh}
+training:
+  optimizer: adam
+  learning_rate: 1e-3
+  weight_decay: 1e-3
+  batch_size: 64
+  min_points: 20000
+  adaptive: false
+  penalty_steps: null
+  max_seconds: 120

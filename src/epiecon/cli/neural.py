@@ -1,0 +1,94 @@
+"""The commands train, predict, simulate and check."""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import epiecon
+from epiecon.cli.common import ConfigArgument, OutOption, SetOption, finish, stderr
+
+CheckpointArgument = Annotated[
+    str, typer.Argument(metavar="CHECKPOINT", help="A file, a run folder or a shipped name.")
+]
+
+
+def train(
+    config: ConfigArgument,
+    assignments: SetOption = None,
+    out: OutOption = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue an unfinished run.")] = False,
+) -> None:
+    """Train a neural value function, and check it."""
+    from epiecon.runs.config_files import parse_assignments, read_config
+    from epiecon.runs.folder import default_folder
+
+    overrides = parse_assignments(assignments or [])
+    name, beside = read_config(config, overrides).name, Path(config)
+    beside = beside if beside.is_dir() else beside.parent
+    if out is None and resume and name == "config" and (beside / "last.ckpt").exists():
+        out = beside
+    folder = out or default_folder(name, resume)
+    stderr.print(f"Training into {folder}. To watch: tensorboard --logdir {folder}")
+    try:
+        result = epiecon.train(config, overrides, out=folder, resume=resume, progress_bar=True)
+    except KeyboardInterrupt:
+        stderr.print(f"Interrupted. To go on, repeat the command with --resume --out {folder}")
+        raise typer.Exit(130) from None
+    finish(result)
+
+
+def predict(
+    checkpoint: CheckpointArgument,
+    states: Annotated[str, typer.Argument(help="A table of states, or - for standard input.")],
+    options: Annotated[
+        list[str] | None,
+        typer.Option("--format", metavar="KEY=VALUE", help="An option of the table reader."),
+    ] = None,
+) -> None:
+    """Write the states as CSV, with value and controls added."""
+    from epiecon.runs.tables import TableOptions, write_csv
+
+    chosen = TableOptions.from_assignments(options or []).model_dump(exclude_unset=True)
+    chunks = epiecon.load(checkpoint).predict_in_chunks(states, chosen)
+    # A bad row near the end must not leave half an answer behind.
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spool:
+        for number, chunk in enumerate(chunks):
+            write_csv(chunk, spool, header=number == 0)
+        spool.seek(0)
+        sys.stdout.buffer.writelines(spool.buffer)
+
+
+def simulate(
+    checkpoint: CheckpointArgument,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="k=280,s=0.99,i=0.01", help="The first state.")
+    ] = None,
+    horizon: Annotated[float | None, typer.Option(help="In the model's unit of time.")] = None,
+) -> None:
+    """Write the optimal path from a state as CSV, and check it."""
+    from epiecon.runs.checks import all_passed
+    from epiecon.runs.config_files import parse_assignments
+    from epiecon.runs.tables import write_csv
+
+    state = parse_assignments(start.split(",") if start else [])
+    path = epiecon.load(checkpoint).simulate(state, horizon)
+    checks = path.attrs.pop("checks")
+    write_csv(path, sys.stdout)
+    for passed in (check for check in checks if check.passed):
+        stderr.print(str(passed))
+    raise typer.Exit(0 if all_passed(checks) else 1)
+
+
+def check(
+    checkpoint: CheckpointArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write a report into this folder.")
+    ] = None,
+) -> None:
+    """Repeat the checks of a checkpoint."""
+    with stderr.status("Checking"):
+        result = epiecon.load(checkpoint).check(out)
+    finish(result)

@@ -1,0 +1,106 @@
+"""A problem's conditions at fixed points, as a least-squares system in the network's weights."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from epiecon.hjb.closed_form import Smooth, Sweep
+from epiecon.hjb.network import Layers
+from epiecon.hjb.problem import Condition, Jet
+from epiecon.hjb.value import ValueFunction, derivative
+
+
+class LeastSquares:
+    """What depends on the points alone is differentiated once, here, and reused at every step.
+
+    With several processes, each holds every `processes`-th point of each condition.
+    """
+
+    def __init__(
+        self,
+        value: ValueFunction,
+        conditions: Sequence[Condition],
+        rank: int = 0,
+        processes: int = 1,
+    ) -> None:
+        self.value, self.network, problem = value, value.network, value.problem
+        self.conditions = [
+            Condition(states[rank::processes], error, weight / len(states) ** 0.5)
+            for states, error, weight in conditions
+        ]
+        x = torch.cat([condition.states for condition in self.conditions])
+        self.points, self.mode = len(x), problem.mode(x)
+        self.inputs = _smooth(lambda x: value.inputs(x), x, problem.stochastic, merge_units=True)
+        self.units = len(self.inputs.value) // self.points
+        self.own = value.mixing.T[self.mode].repeat_interleave(self.units, 0)
+        self.baselines = problem.baseline(x)
+        self.baseline = _smooth(lambda x: self._own(problem.baseline(x)), x, problem.stochastic)
+        self.amplitude = _smooth(problem.amplitude, x, problem.stochastic)
+        self._jacobian: Tensor | None = None
+
+    def residuals(self, layers: Layers) -> Tensor:
+        return self._errors(*self._pooled(self._sweep(layers)))
+
+    def linearise(self, layers: Layers) -> tuple[Tensor, Tensor]:
+        """The residuals and their Jacobian, which the next call overwrites."""
+        sweep = self._sweep(layers)
+        leaves = [part.detach().requires_grad_() for part in self._pooled(sweep)]
+        with torch.enable_grad():
+            errors = self._errors(*leaves)
+            pulls = torch.autograd.grad(errors.sum(), leaves, materialize_grads=True)
+        a, b, *rest = (pull.repeat_interleave(self.units, 0) / self.units for pull in pulls)
+        c = (rest[0] + rest[0].mT) / 2 if rest else None
+        if self._jacobian is None:
+            self._jacobian = errors.new_empty(self.points, self.network.size())
+        return errors.detach(), sweep.jacobian(a, b, c, self._jacobian)
+
+    def _sweep(self, layers: Layers) -> Sweep:
+        stochastic = self.value.problem.stochastic
+        return Sweep(layers, self.network.activations, self.inputs, self.own, stochastic)
+
+    def _pooled(self, sweep: Sweep) -> list[Tensor]:
+        parts = [p for p in (sweep.output, sweep.gradient, sweep.hessian) if p is not None]
+        if self.units == 1:
+            return parts
+        return [part.unflatten(0, (self.points, self.units)).mean(1) for part in parts]
+
+    def _errors(self, output: Tensor, gradient: Tensor, hessian: Tensor | None = None) -> Tensor:
+        """The product rule for baseline + amplitude × network, then each condition's errors."""
+        base, scale = self.baseline, self.amplitude
+        learnt = output @ self.value.mixing
+        own, values = self._own(learnt), self.baselines + scale.value[:, None] * learnt
+        if hessian is not None:
+            cross = scale.gradient[:, :, None] * gradient[:, None]
+            hessian = scale.value[:, None, None] * hessian + cross + cross.mT
+            if base.hessian is not None:
+                hessian = hessian + base.hessian
+            if scale.hessian is not None:
+                hessian = hessian + own[:, None, None] * scale.hessian
+        gradient = base.gradient + own[:, None] * scale.gradient + scale.value[:, None] * gradient
+        jet, errors, first = Jet(self._own(values), gradient, hessian, values), [], 0
+        for states, error, weight in self.conditions:
+            errors.append(weight * error(states, jet.rows(slice(first, first + len(states)))))
+            first += len(states)
+        return torch.cat(errors)
+
+    def _own(self, values: Tensor) -> Tensor:
+        return values.gather(1, self.mode[:, None])[:, 0]
+
+
+@torch.enable_grad()
+def _smooth(
+    function: Callable[[Tensor], Tensor], x: Tensor, curvature: bool, merge_units: bool = False
+) -> Smooth:
+    x = x.detach().requires_grad_()
+    value = function(x)
+    gradient = derivative(value, x, curvature)
+    hessian = derivative(gradient, x) if curvature and gradient.requires_grad else None
+
+    def kept(part: Tensor) -> Tensor:
+        return part.detach().flatten(0, int(merge_units))
+
+    curved = hessian is not None and bool(hessian.any())
+    return Smooth(
+        kept(value), kept(gradient), kept(hessian) if hessian is not None and curved else None
+    )

@@ -1,0 +1,170 @@
+"""The Lightning module. An epoch is a round: fresh points, some steps, the monitored checks."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor
+
+from epiecon.hjb.checkpoint import Checkpoint, Progress, snapshot
+from epiecon.hjb.gauss_newton import LevenbergMarquardt
+from epiecon.hjb.least_squares import LeastSquares
+from epiecon.hjb.processes import Processes
+from epiecon.hjb.sampling import draw
+from epiecon.hjb.subject import POINTS, Subject
+from epiecon.runs.checks import Check
+
+GROWTH = 1.25
+GOOD_ROUND = 4.0
+"""A round that divides the loss by less than this makes the network wider."""
+
+
+def score(checks: Sequence[Check]) -> float:
+    """The worst error, as a multiple of its tolerance."""
+    ratios = [check.value / check.tolerance for check in checks]
+    return max(math.inf if math.isnan(ratio) else ratio for ratio in ratios)
+
+
+class HJBModule(LightningModule):
+    def __init__(self, subject: Subject, processes: Processes, saved: Checkpoint | None) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+        self.subject, self.processes = subject, processes
+        self.settings = subject.config.training
+        self.value = subject.new_value()
+        self.progress, self.optimizer_states = Progress(), []
+        if saved is None:
+            subject.prepare(self.value)
+        else:
+            saved.restore(self.value)
+            self.progress = Progress(**(saved.progress or {}))
+            self.optimizer_states = saved.optimizer_states
+        self.loss = self.progress.loss
+        self.checks: Sequence[Check] = ()
+        """Those monitored last."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.value(x)
+
+    def stop_reason(self) -> str | None:
+        progress, settings = self.progress, self.settings
+        if progress.best_score <= settings.margin:
+            return "tolerance"
+        if progress.step >= settings.step_limit:
+            return "training.max_steps"
+        return "training.max_seconds" if progress.seconds >= settings.max_seconds else None
+
+    def checkpoint(self) -> Checkpoint:
+        """All that is needed to go on exactly as if nothing had happened."""
+        return Checkpoint.of(
+            self.subject,
+            snapshot(self.value),
+            self.progress.step,
+            progress=vars(self.progress),
+            optimizer_states=[optimizer.state_dict() for optimizer in self.trainer.optimizers],
+        )
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        weights, settings = list(self.value.network.parameters()), self.settings
+        optimizer: torch.optim.Optimizer
+        if settings.gauss_newton:
+            shared = self.processes.count > 1
+            optimizer = LevenbergMarquardt(weights, self.processes.total if shared else None)
+        elif settings.optimizer == "adam":
+            optimizer = torch.optim.Adam(
+                weights, settings.learning_rate, weight_decay=settings.weight_decay
+            )
+        else:
+            optimizer = torch.optim.LBFGS(
+                weights, max_iter=1, max_eval=25, history_size=50, line_search_fn="strong_wolfe"
+            )
+        for state in self.optimizer_states:
+            optimizer.load_state_dict(state)
+        return optimizer
+
+    def train_dataloader(self) -> range:
+        end = min(self.settings.round_end(self.progress.round_start), self.settings.step_limit)
+        return range(self.progress.step, end)
+
+    def val_dataloader(self) -> range:
+        return range(1)
+
+    def on_train_start(self) -> None:
+        self._clock_origin = time.perf_counter() - self.progress.seconds
+
+    def on_train_epoch_start(self) -> None:
+        progress, network = self.progress, self.value.network
+        if progress.points is None:
+            if progress.widen:
+                network.widen(math.ceil(GROWTH * network.width))
+            if self.settings.optimizer == "lbfgs":
+                self.trainer.optimizers[0].state.clear()  # its history is of the old points
+            self.subject.problem.start_round(self.value, progress.step)
+            count, rng = (
+                self.settings.points(network.size()),
+                self.subject.rng(POINTS, progress.step),
+            )
+            progress.points = draw(self.value, count, rng, self.settings.adaptive).cpu()
+        self.system = self._system(progress.points)
+
+    def training_step(self, step: int) -> None:
+        optimizer: Any = self.optimizers()
+        if self.settings.gauss_newton:
+            optimizer.step(closure=lambda: self.system)
+            self.loss = optimizer.param_groups[0]["loss"]
+        else:
+            system = self._batch(step) if self.settings.optimizer == "adam" else self.system
+            optimizer.step(closure=lambda: self._objective(system))
+        self.progress.step = step + 1
+        # Every process must stop at the same step, so they share one clock.
+        elapsed = self.processes.total(self.value.tensor(time.perf_counter() - self._clock_origin))
+        self.progress.seconds = float(elapsed) / self.processes.count
+        self.trainer.should_stop = self.stop_reason() is not None
+
+    def validation_step(self, _: int) -> None:
+        progress = self.progress
+        if progress.step < self.settings.round_end(progress.round_start):
+            return  # a limit cut the round short, and a resumed run will finish it
+        self.checks, weights = self.processes.from_first(
+            lambda: (self.subject.monitor(self.value), snapshot(self.value))
+        )
+        self.value.load_state_dict(weights)  # unlike machines would drift apart
+        if progress.best_weights is None or score(self.checks) < progress.best_score:
+            progress.best_score, progress.best_step = score(self.checks), progress.step
+            progress.best_weights = weights
+        progress.history.append(
+            {"step": progress.step, "seconds": progress.seconds, "width": self.value.network.width}
+            | {"loss": self.loss, **{check.name: check.value for check in self.checks}}
+        )
+        progress.widen = self.loss * GOOD_ROUND > progress.loss
+        progress.round_start, progress.points, progress.loss = progress.step, None, self.loss
+        self.trainer.should_stop = self.stop_reason() is not None
+
+    def _system(self, points: Tensor) -> LeastSquares:
+        start = self.progress.round_start
+        conditions = self.subject.problem.conditions(
+            self.value.tensor(points), start, self.settings.penalised(start)
+        )
+        return LeastSquares(self.value, conditions, self.processes.rank, self.processes.count)
+
+    def _batch(self, step: int) -> LeastSquares:
+        points, size = self.progress.points, self.settings.batch_size
+        if size is None or points is None:
+            return self.system
+        return self._system(points[self.subject.rng(POINTS, step).integers(len(points), size=size)])
+
+    def _objective(self, system: LeastSquares) -> Tensor:
+        """Set the gradients. They are summed here, because a line search needs the loss too."""
+        weights = list(self.value.network.parameters())
+        loss = system.residuals(self.value.network.layers()).square().sum()
+        gradients = torch.autograd.grad(loss, weights)
+        loss = self.processes.total(loss.detach())
+        self.loss = float(loss)
+        # L-BFGS has absolute thresholds, which the logarithm of the loss never falls below.
+        logarithmic = self.settings.optimizer == "lbfgs"
+        for weight, gradient in zip(weights, gradients, strict=True):
+            weight.grad = self.processes.total(gradient.contiguous()) / (loss if logarithmic else 1)
+        return loss.log() if logarithmic else loss

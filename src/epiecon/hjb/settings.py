@@ -1,0 +1,73 @@
+"""The config sections of a neural run. This module does not load torch."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from epiecon.runs.config import RunConfig, Section
+
+ActivationName = Literal["tanh", "relu"]
+USUAL_ROUND = {"levenberg-marquardt": 25, "lbfgs": 500, "adam": 2000}
+ROUNDS_BY_DEFAULT = 200
+
+
+class NetworkSettings(Section):
+    depth: int = Field(2, ge=1, le=20)
+    width: int = Field(48, ge=1, le=1024)
+    start_width: int | None = Field(14, ge=1)
+    """Levenberg-Marquardt begins with this many units a layer, and adds more as it stalls."""
+    activation: ActivationName = "tanh"
+    last_activation: ActivationName = "tanh"
+
+
+class TrainingSettings(Section):
+    optimizer: Literal["levenberg-marquardt", "adam", "lbfgs"] = "levenberg-marquardt"
+    max_steps: int | None = Field(None, ge=1)
+    """By default it suits the optimiser."""
+    max_seconds: float = Field(600.0, gt=0)
+    margin: float = Field(0.3, gt=0, le=1)
+    """Training stops when every monitored error is within this share of its tolerance."""
+    round_steps: int | None = Field(None, ge=1)
+    """Steps between fresh points, checks and checkpoints; by default it suits the optimiser."""
+    points_per_weight: float = Field(3.0, gt=0)
+    min_points: int = Field(1000, ge=16)
+    max_points: int = Field(20_000, ge=16)
+    adaptive: bool = True
+    penalty_steps: int | None = Field(10, ge=0)
+    """The first- and second-order penalties apply for so many steps; null keeps them on."""
+    learning_rate: float = Field(1e-3, gt=0)
+    weight_decay: float = Field(0.0, ge=0)
+    batch_size: int | None = Field(None, ge=1)
+    device: Literal["cpu", "cuda"] = "cpu"
+    precision: Literal[32, 64] = 64
+    threads: int | None = Field(None, ge=1)
+
+    @model_validator(mode="after")
+    def _points_are_ordered(self) -> Self:
+        if self.min_points > self.max_points:
+            raise ValueError("min_points cannot exceed max_points")
+        return self
+
+    @property
+    def gauss_newton(self) -> bool:
+        return self.optimizer == "levenberg-marquardt"
+
+    @property
+    def step_limit(self) -> int:
+        return self.max_steps or ROUNDS_BY_DEFAULT * USUAL_ROUND[self.optimizer]
+
+    def penalised(self, step: int) -> bool:
+        return self.penalty_steps is None or step < self.penalty_steps
+
+    def round_end(self, start: int) -> int:
+        """The step at which a round ends. The penalties are lifted between two rounds."""
+        end = start + (self.round_steps or USUAL_ROUND[self.optimizer])
+        return min(end, self.penalty_steps or end) if self.penalised(start) else end
+
+    def points(self, weights: int) -> int:
+        return min(max(round(self.points_per_weight * weights), self.min_points), self.max_points)
+
+
+class NeuralConfig(RunConfig):
+    network: NetworkSettings = NetworkSettings()
+    training: TrainingSettings = TrainingSettings()

@@ -1,0 +1,135 @@
+"""A trained value function, as its user meets it."""
+
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiecon.hjb.checkpoint import Checkpoint, plain_checks, snapshot
+from epiecon.hjb.settings import NeuralConfig
+from epiecon.hjb.subject import Subject, refuse
+from epiecon.hjb.value import ValueFunction
+from epiecon.runs.checks import Check, all_passed
+from epiecon.runs.config import validate
+from epiecon.runs.errors import InputError
+from epiecon.runs.files import user_path
+from epiecon.runs.folder import require_free, write_run
+from epiecon.runs.result import Result
+from epiecon.runs.tables import TableOptions, TableSource, iter_table
+
+ROWS_AT_ONCE = 8192
+
+
+class Solution:
+    """From `epiecon.load`, or the `solution` of what `epiecon.train` returns."""
+
+    def __init__(
+        self, subject: Subject, value: ValueFunction, step: int, checks: Sequence[Check]
+    ) -> None:
+        self._subject, self._value, self._step = subject, value, step
+        self.checks = tuple(checks)
+        """Those made when training ended; none if it was interrupted."""
+
+    @property
+    def config(self) -> NeuralConfig:
+        return self._subject.config
+
+    @property
+    def domain(self) -> dict[str, list[float]]:
+        """The range of each state within which answers were checked."""
+        return self._subject.domain()
+
+    @property
+    def verified(self) -> bool:
+        return all_passed(self.checks)
+
+    def predict(
+        self, states: TableSource | Mapping[str, Any], format: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """The states, with value, controls and `in_domain` added.
+
+        `states` is a file, a DataFrame or a mapping from names to numbers or arrays. `format`
+        holds the options of the table reader.
+        """
+        answers = pd.concat(self.predict_in_chunks(states, format), ignore_index=True)
+        if isinstance(states, pd.DataFrame) and len(states) == len(answers):
+            answers.index = states.index
+        return answers
+
+    def predict_in_chunks(
+        self, states: TableSource | Mapping[str, Any], format: Mapping[str, Any] | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """As `predict`, in bounded memory."""
+        self._warn_if_unverified()
+        source = _frame(states) if isinstance(states, Mapping) else states
+        options, outside = validate(TableOptions, format or {}), 0
+        for table in iter_table(
+            source, self._subject.columns, keep_extra=True, options=options, chunk_rows=ROWS_AT_ONCE
+        ):
+            answers = self._subject.predict(self._value, table.frame, table.where)
+            broken = ~np.isfinite(answers.to_numpy(float)).all(1)
+            rule = "the network has no finite answer so far outside its domain"
+            refuse(broken, table.frame, list(self._subject.columns), rule, table.where)
+            outside += int((~answers.in_domain).sum())
+            given = table.frame.rename(columns={name: f"{name}_given" for name in answers})
+            yield pd.concat([given, answers], axis=1)
+            for note in table.notes:
+                warnings.warn(note, stacklevel=2)
+        if outside:
+            ranges = ", ".join(
+                f"{n} {ends[0]:.4g} to {ends[-1]:.4g}" for n, ends in self.domain.items()
+            )
+            warnings.warn(
+                f"{outside:,} of the states lie outside the trained domain ({ranges}). "
+                "Their answers are unchecked, and marked in_domain = False.",
+                stacklevel=2,
+            )
+
+    def simulate(self, start: Mapping[str, Any], horizon: float | None = None) -> pd.DataFrame:
+        """Follow the policy from a state. The path's own checks are in `attrs["checks"]`."""
+        if horizon is not None and not 0 < horizon < np.inf:
+            raise InputError(f"The horizon must be a positive number, but is {horizon}.")
+        self._warn_if_unverified()
+        path, checks = self._subject.simulate(self._value, start, horizon)
+        for check in checks:
+            if not check.passed:
+                warnings.warn(f"This path is unverified. {check}", stacklevel=2)
+        path.attrs["checks"] = tuple(checks)
+        return path
+
+    def check(self, out: str | Path | None = None) -> Result:
+        """Repeat the checks. A run folder is written only if `out` names one."""
+        if out is not None:
+            require_free(user_path(out))
+        started = time.perf_counter()
+        result = self._subject.verify(self._value)
+        result = replace(result, solution=self, seconds=time.perf_counter() - started)
+        return result if out is None else write_run(user_path(out), self.config, result)
+
+    def save(self, path: str | Path) -> None:
+        """Write a checkpoint that `epiecon.load` opens."""
+        weights, checks = snapshot(self._value), plain_checks(self.checks)
+        Checkpoint.of(self._subject, weights, self._step, checks=checks).write(user_path(path))
+
+    def __repr__(self) -> str:
+        status = "verified" if self.verified else "unverified"
+        return f"Solution of '{self.config.kind}' in {', '.join(self._subject.columns)}: {status}"
+
+    def _warn_if_unverified(self) -> None:
+        if not self.verified:
+            failed = ", ".join(check.name for check in self.checks if not check.passed)
+            reason = f"it failed the checks of {failed}" if failed else "it was never checked"
+            warnings.warn(f"This checkpoint is unverified: {reason}.", stacklevel=3)
+
+
+def _frame(states: Mapping[str, Any]) -> pd.DataFrame:
+    try:
+        columns = np.broadcast_arrays(*map(np.atleast_1d, states.values()))
+    except ValueError:
+        raise InputError(f"The states {', '.join(states)} differ in length.") from None
+    return pd.DataFrame({name: part.ravel() for name, part in zip(states, columns, strict=True)})

@@ -1,0 +1,94 @@
+"""What a model offers besides its equations: its checks, its report and its users' columns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epiecon.hjb.problem import Problem
+from epiecon.hjb.settings import NeuralConfig
+from epiecon.hjb.value import ValueFunction
+from epiecon.runs.checks import Check
+from epiecon.runs.errors import InputError
+from epiecon.runs.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Where = Callable[[int], str]
+"""Names a row for a message, such as "states.csv, line 7"."""
+
+WEIGHTS, POINTS, MONITOR, VERIFY = range(4)
+"""Separate random streams, so that no state that verifies a run has been seen before."""
+
+
+class Simulation(NamedTuple):
+    path: pd.DataFrame
+    checks: Sequence[Check]
+
+
+class Subject(ABC):
+    """Built from a config alone, both to train and to open a checkpoint.
+
+    Whatever training finds out must therefore live in the problem's buffers.
+    """
+
+    config: NeuralConfig
+    problem: Problem
+    states: int
+    """The number of columns of the problem's `x`."""
+    columns: Mapping[str, str]
+    """What `predict` reads, each with its kind of cell."""
+
+    def rng(self, stream: int, step: int = 0) -> np.random.Generator:
+        return np.random.default_rng([self.config.seed, stream, step])
+
+    def new_value(self) -> ValueFunction:
+        network = self.config.network
+        if not self.config.training.gauss_newton:
+            network = network.replace(start_width=None)
+        return ValueFunction(self.problem, self.states, network, self.rng(WEIGHTS))
+
+    def prepare(self, value: ValueFunction) -> None:
+        """Called once, before the first step of a new run."""
+        value.standardise(self.problem.sample(4096, self.rng(WEIGHTS, 1), value))
+
+    @abstractmethod
+    def domain(self) -> dict[str, list[float]]:
+        """The range of each column within which answers are checked."""
+
+    @abstractmethod
+    def monitor(self, value: ValueFunction) -> Sequence[Check]:
+        """The errors that pick the best checkpoint and stop training. Called after each round."""
+
+    @abstractmethod
+    def verify(self, value: ValueFunction) -> Result:
+        """The final checks, on states that `monitor` never saw, with the tables and figures."""
+
+    @abstractmethod
+    def images(self, value: ValueFunction) -> Mapping[str, "Figure"]:
+        """Pictures of the policy, for TensorBoard."""
+
+    def scalars(self, value: ValueFunction) -> Mapping[str, float]:
+        """Further numbers for TensorBoard, such as prices."""
+        return {}
+
+    @abstractmethod
+    def predict(self, value: ValueFunction, states: pd.DataFrame, where: Where) -> pd.DataFrame:
+        """The columns value, each control and in_domain. An impossible state is refused."""
+
+    @abstractmethod
+    def simulate(
+        self, value: ValueFunction, start: Mapping[str, Any], horizon: float | None
+    ) -> Simulation:
+        """Follow the policy from a state, which may be incomplete or misspelt."""
+
+
+def refuse(wrong: Any, states: pd.DataFrame, names: Sequence[str], rule: str, where: Where) -> None:
+    """Name the first row that breaks a rule, with its values."""
+    rows = np.flatnonzero(wrong)
+    if len(rows):
+        values = ", ".join(f"{name} = {states[name].iloc[rows[0]]}" for name in names)
+        raise InputError(f"{where(int(rows[0]))}: {rule}, but {values}.")

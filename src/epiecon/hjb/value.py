@@ -1,0 +1,80 @@
+"""A network's value function for a problem, differentiated by autograd."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from epiecon.hjb.network import Perceptron
+from epiecon.hjb.problem import Jet, Problem
+from epiecon.hjb.settings import NetworkSettings
+from epiecon.numerics.arrays import Array
+
+
+def derivative(y: Tensor, x: Tensor, differentiable: bool = False) -> Tensor:
+    """Each point's outputs by its own state: the shape of y, with the states as a last axis."""
+    if not y.requires_grad:
+        return x.new_zeros(*y.shape, x.shape[1])
+    columns = [
+        torch.autograd.grad(
+            column.sum(), x, retain_graph=True, create_graph=differentiable, materialize_grads=True
+        )[0]
+        for column in y.reshape(len(y), y.shape[1:].numel()).unbind(1)
+    ]
+    return torch.stack(columns, 1).reshape(*y.shape, x.shape[1])
+
+
+class ValueFunction(torch.nn.Module):
+    """V = baseline + amplitude × network(standardised features), in every mode."""
+
+    centre: Tensor
+    spread: Tensor
+    mixing: Tensor
+
+    def __init__(
+        self, problem: Problem, states: int, settings: NetworkSettings, rng: np.random.Generator
+    ) -> None:
+        super().__init__()
+        self.problem = problem
+        inputs = problem.features(torch.zeros(0, states, dtype=torch.float64)).shape[-1]
+        mixing = problem.mixing()
+        self.network = Perceptron(inputs, len(mixing), settings, rng)
+        self.register_buffer("mixing", mixing)
+        self.register_buffer("centre", mixing.new_zeros(inputs))
+        self.register_buffer("spread", mixing.new_ones(inputs))
+
+    def standardise(self, x: Tensor) -> None:
+        """Give the network's inputs zero mean and unit variance on these states."""
+        spread, self.centre = torch.std_mean(self.problem.features(x).flatten(0, -2), 0)
+        self.spread = torch.where(spread > 0, spread, 1)
+
+    def inputs(self, x: Tensor) -> Tensor:
+        """(points, units, inputs)"""
+        inputs = (self.problem.features(x) - self.centre) / self.spread
+        return inputs if inputs.dim() == 3 else inputs[:, None]
+
+    def forward(self, x: Tensor) -> Tensor:
+        learnt = self.network(self.inputs(x)).mean(1) @ self.mixing
+        return self.problem.baseline(x) + self.problem.amplitude(x)[:, None] * learnt
+
+    def jet(self, x: Tensor) -> Jet:
+        """Differentiable in the states if they require gradients, and detached otherwise."""
+        differentiable, stochastic = x.requires_grad, self.problem.stochastic
+        with torch.enable_grad():
+            x = x if differentiable else x.detach().requires_grad_()
+            values = self(x)
+            value = values.gather(1, self.problem.mode(x)[:, None])[:, 0]
+            gradient = derivative(value, x, differentiable or stochastic)
+            hessian = derivative(gradient, x, differentiable) if stochastic else None
+        if differentiable:
+            return Jet(value, gradient, hessian, values)
+        return Jet(value.detach(), gradient.detach(), hessian, values.detach())
+
+    def controls(self, x: Tensor) -> Tensor:
+        return self.problem.controls(x, self.jet(x))
+
+    def residual(self, x: Tensor) -> Tensor:
+        return self.problem.residual(x, self.jet(x))
+
+    def tensor(self, array: Array) -> Tensor:
+        """On this function's device, in its precision."""
+        return torch.as_tensor(array, dtype=self.centre.dtype, device=self.centre.device)

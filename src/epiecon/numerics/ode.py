@@ -1,0 +1,85 @@
+"""Many initial-value problems at once, each with its own step size.
+
+One call of the rates serves every path, which is what makes a network's policy cheap to
+simulate. SciPy's solvers would give all paths the smallest step that any of them needs.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import RK45
+from scipy.interpolate import CubicHermiteSpline
+
+from epiecon.numerics.arrays import Floats
+
+Rates = Callable[[Floats, Floats], Floats]
+"""Times (paths,) and states (paths, variables) to the states' rates of change."""
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Every step of every path. A path that waits or has ended repeats its last point."""
+
+    t: Floats
+    """(steps, paths)"""
+    y: Floats
+    """(steps, paths, variables)"""
+    slopes: Floats
+    finished: np.ndarray
+    """False where a path broke down or ran out of steps."""
+
+    def spline(self, path: int) -> CubicHermiteSpline:
+        t, steps = np.unique(self.t[:, path], return_index=True)
+        return CubicHermiteSpline(t, self.y[steps, path], self.slopes[steps, path])
+
+
+@np.errstate(all="ignore")
+def integrate(
+    rates: Rates,
+    starts: Floats,
+    horizon: float | Floats,
+    tolerance: float | Floats,
+    *,
+    max_steps: int = 20_000,
+    min_step: float = 0.0,
+    discount: float = 0.0,
+) -> Paths:
+    """Dormand-Prince steps from t = 0, with an absolute tolerance for each variable.
+
+    A step of `min_step` is taken whatever its error, which carries a path along a discontinuity.
+    The tolerance loosens with time at the rate `discount`.
+    """
+    t, y = np.zeros(len(starts)), np.array(starts, dtype=float)
+    slope = rates(t, y)
+    step = np.nan_to_num(0.2 / np.max(np.abs(slope) / tolerance**0.2, axis=1))
+    step = np.minimum(step, np.divide(horizon, 100))
+    history = [(t, y, slope)]
+    stages = np.empty((7, *y.shape))
+    for _ in range(max_steps):
+        running = (t < horizon) & (step > 1e-13 * np.asarray(horizon))
+        if not running.any():
+            break
+        width = np.where(running, np.minimum(step, horizon - t), 0)[:, None]
+        stages[0] = slope
+        for stage in range(1, 6):
+            moved = y + width * _combine(RK45.A[stage, :stage], stages)
+            stages[stage] = rates(t + RK45.C[stage] * width[:, 0], moved)
+        later = np.where(step >= horizon - t, horizon, t + width[:, 0])
+        reached = y + width * _combine(RK45.B, stages)
+        stages[6] = rates(later, reached)
+        error = np.max(np.abs(width * _combine(RK45.E, stages)) / tolerance, axis=1)
+        error = np.nan_to_num(error * np.exp(-discount * t), nan=np.inf, posinf=np.inf)
+        finite = np.isfinite(error)
+        accepted = running & ((error <= 1) | (finite & (step <= min_step)))
+        t = np.where(accepted, later, t)
+        y = np.where(accepted[:, None], reached, y)
+        slope = np.where(accepted[:, None], stages[6], slope)
+        history.append((t, y, slope))
+        step = np.maximum(width[:, 0] * (0.85 * error**-0.2).clip(0.2, 4), min_step * finite)
+    times, states, slopes = map(np.array, zip(*history, strict=True))
+    return Paths(times, states, slopes, t >= horizon)
+
+
+def _combine(weights: Floats, stages: Floats) -> Floats:
+    return (weights @ stages[: len(weights)].reshape(len(weights), -1)).reshape(stages.shape[1:])

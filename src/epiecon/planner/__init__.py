@@ -1,0 +1,1 @@
+"""The epidemic planner: steady states, saddle paths, neural solutions and experiments."""

@@ -1,0 +1,38 @@
+"""Paths as tables: the dates that they show, their columns and their headline numbers."""
+
+import numpy as np
+import pandas as pd
+
+from epiecon.numerics.arrays import Floats
+from epiecon.planner.model import DAYS_PER_QUARTER, Control, State
+
+SHOWN_QUARTERS = 400.0
+DAILY_QUARTERS = 8.0
+LATER_DATES = 3920
+
+
+def dates(horizon: float = SHOWN_QUARTERS) -> Floats:
+    """Quarters: every day of the first two years, then evenly up to the horizon."""
+    early = min(horizon, DAILY_QUARTERS)
+    days = np.arange(np.ceil(early * DAYS_PER_QUARTER - 1e-9)) / DAYS_PER_QUARTER
+    later = min(LATER_DATES, int((horizon - early) * DAYS_PER_QUARTER))
+    return np.concatenate([days, np.linspace(horizon, early, later + 1)[::-1]])
+
+
+def path_table(t: Floats, state: State, value: Floats, control: Control) -> pd.DataFrame:
+    columns = {"k": state.k, "s": state.s, "i": state.i, "value": value, **control._asdict()}
+    return pd.DataFrame({"t": t, "day": np.round(t * DAYS_PER_QUARTER, 9), **columns})
+
+
+def headline(path: pd.DataFrame) -> dict[str, object]:
+    """The first state with its answers, and the peak of infection."""
+    peak = int(np.nanargmax(path.i.to_numpy()))
+    day, level = path.day.iloc[peak], path.i.iloc[peak]
+    if 0 < peak < len(path) - 1:
+        near = path.iloc[peak - 1 : peak + 2]
+        square, linear, _ = parabola = np.polyfit(near.day - day, near.i, 2)
+        if square < 0:
+            shift = -linear / (2 * square)
+            day, level = day + shift, np.polyval(parabola, shift)
+    start = path.iloc[0].drop(["t", "day"]).to_dict()
+    return {"start": start, "peak_infected": float(level), "peak_day": float(day)}

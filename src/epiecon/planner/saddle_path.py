@@ -1,0 +1,158 @@
+"""The optimal path from any state, by Pontryagin's conditions. No network is involved."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import solve_ivp
+
+from epiecon.numerics import collocation
+from epiecon.numerics.arrays import Floats
+from epiecon.numerics.collocation import BoundaryProblem, Curve, NewtonFailure
+from epiecon.planner.model import Control, Planner, State, require_possible
+from epiecon.planner.paths import path_table
+from epiecon.planner.steady_state import SteadyState, attractors, case_cost
+from epiecon.runs.errors import ConvergenceError
+
+ROUGH_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class SaddlePath:
+    """The variables are log k, s, log i, log V_k, V_s, V_log i and V."""
+
+    model: Planner
+    steady: SteadyState
+    problem: BoundaryProblem
+    curve: Curve
+
+    @property
+    def value(self) -> float:
+        return float(self.curve.y[-1, 0])
+
+    def table(self, t: Floats | None = None) -> pd.DataFrame:
+        """The path at the given quarters, as far as it reaches; by default at its nodes."""
+        if t is not None:
+            t = t[t <= self.curve.t[-1]]
+        t, y = self.curve if t is None else (t, self.problem.spline(self.curve)(t))
+        state, marginal, value = unpack(y)
+        c, h = self.model.best_controls(state, marginal)
+        return path_table(t, state, value, Control(c, h))
+
+
+def saddle_path(
+    model: Planner, k: float, s: float, i: float, tolerance: float = 1e-6
+) -> SaddlePath:
+    """The best of the paths that lead from the state to a steady state.
+
+    A smaller tolerance gives both a finer mesh and a longer horizon.
+    """
+    require_possible(k, s, i)
+    if i == 0:
+        # Nobody is ever infected, as if the disease could not spread.
+        model, i = model.replace(contact_scale=model.contact_scale * 1e-6 / model.r0), 1e-300
+    start = np.array([np.log(k), s, np.log(i)])
+    paths, failure = [], None
+    for steady in attractors(model):
+        try:
+            paths.append(_path_to(model, steady, start, tolerance))
+        except NewtonFailure as error:
+            failure = error
+    if not paths:
+        raise ConvergenceError(
+            f"No saddle path was found from k={k:.6g}, s={s:.6g}, i={i:.6g}: {failure}. "
+            "Try a start nearer the steady state."
+        )
+    return max(paths, key=lambda path: path.value)
+
+
+@lru_cache(maxsize=1024)
+def steady_state(model: Planner) -> SteadyState:
+    """The planner's long run. Among several, the one that is best reached from between them."""
+    candidates = attractors(model)
+    if len(candidates) == 1:
+        return candidates[0]
+    return saddle_path(model, *np.mean([steady.levels for steady in candidates], axis=0)).steady
+
+
+def horizon(model: Planner, steady: SteadyState, digits: float) -> float:
+    """Quarters after which the linearised steady state gives the value to so many digits."""
+    return digits * np.log(10) / (model.discount(0.0) + 2 * steady.decay_rates[0])
+
+
+def unpack(y: Floats) -> tuple[State, State, Floats]:
+    return State(np.exp(y[0]), y[1], y[2]), State(np.exp(y[3]), y[4], y[5]), y[6]
+
+
+def _path_to(model: Planner, steady: SteadyState, start: Floats, tolerance: float) -> SaddlePath:
+    """Begin with health spending fixed at its long-run level, and free it by degrees."""
+    case = case_cost(model, steady.k, steady.c)
+    problem = BoundaryProblem(
+        partial(_rates, model, steady.h, 1.0),
+        start,
+        partial(_off_manifold, steady),
+        scale=np.array([1, 0.1, 1, 1, case, 0.1 * case, steady.marginal[0] * steady.k]),
+        pulses=(1,),
+        discount=model.discount(0.0),
+    )
+    guess = _first_guess(model, steady, start, horizon(model, steady, 3 - np.log10(tolerance)))
+    curve, reached, stride, freedom = guess, None, 1.0, 0.0
+    while reached != 1:
+        partly_free = replace(problem, rates=partial(_rates, model, steady.h, freedom))
+        try:
+            curve = collocation.solve(partly_free, curve, ROUGH_TOLERANCE)
+            reached, stride = freedom, min(1.5 * stride, 1 - freedom)
+        except NewtonFailure:
+            stride /= 3
+            if reached is None or stride < 1e-4:
+                raise
+        freedom = min(1.0, reached + stride * (1 + 1e-12))
+    return SaddlePath(model, steady, problem, collocation.solve(problem, curve, tolerance))
+
+
+def _rates(model: Planner, fixed_h: float, freedom: float, _: Floats, y: Floats) -> Floats:
+    state, marginal, value = unpack(y)
+    c, best_h = model.best_controls(state, marginal)
+    control = Control(c, fixed_h + freedom * (best_h - fixed_h))
+    drift = model.drift(state, control)
+    prices = model.costate_drift(state, control, marginal, value)
+    return np.array(
+        [
+            *(drift.k / state.k, drift.s, drift.log_i),
+            *(prices.k / marginal.k, prices.s, prices.log_i),
+            model.discount(state.i) * value - model.payoff(state, control),
+        ]
+    )
+
+
+def _off_manifold(steady: SteadyState, y: Floats) -> Floats:
+    state, marginal, value = unpack(y)
+    gap = np.array([state.k, state.s, state.i]) - steady.levels[:, None]
+    of_k, of_s, of_i, level = (
+        np.append(steady.marginal, steady.value)[:, None] + steady.manifold @ gap
+    )
+    return np.array(
+        [marginal.k - of_k, marginal.s - of_s, marginal.log_i - of_i * state.i, value - level]
+    )
+
+
+def _first_guess(model: Planner, steady: SteadyState, start: Floats, end: float) -> Curve:
+    """The epidemic at constant health spending, with capital closing its gap at the local rate."""
+    control = Control(steady.c, steady.h)
+    epidemic = solve_ivp(
+        lambda _, y: model.drift(State(steady.k, y[0], min(y[1], -1e-9)), control)[1:],
+        (0, end),
+        start[1:],
+        method="LSODA",
+        rtol=1e-6,
+        atol=1e-6,
+    )
+    nodes = np.unique(np.append(np.arange(0, len(epidemic.t), 3), len(epidemic.t) - 1))
+    t, (s, log_i) = epidemic.t[nodes], epidemic.y[:, nodes]
+    gap = (start[0] - np.log(steady.k)) * np.exp(-steady.decay_rates[0] * t)
+    of_k, of_s, of_i = steady.marginal
+    assert steady.manifold is not None
+    log_of_k = np.log(of_k) + steady.manifold[0, 0] * steady.k / of_k * gap
+    rows = (np.log(steady.k) + gap, s, log_i, log_of_k, of_s, of_i * steady.i, steady.value)
+    return Curve(t, np.array(np.broadcast_arrays(*rows)))

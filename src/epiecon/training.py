@@ -1,0 +1,123 @@
+"""The neural solvers and their checkpoints, as Python calls. Torch is loaded on first use."""
+
+import signal
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epiecon import catalog
+from epiecon.hjb.settings import NeuralConfig
+from epiecon.runs.config_files import ConfigSource, read_config
+from epiecon.runs.errors import InputError
+from epiecon.runs.files import user_path
+from epiecon.runs.folder import require_free, write_config, write_run
+from epiecon.runs.result import Result, flatten
+
+if TYPE_CHECKING:
+    from epiecon.hjb.checkpoint import Checkpoint
+    from epiecon.hjb.solution import Solution
+
+FREE_ON_RESUME = {
+    f"training.{k}" for k in ("max_steps", "max_seconds", "margin", "threads", "device")
+}
+
+
+def train(
+    config: ConfigSource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    resume: bool = False,
+    progress_bar: bool = False,
+) -> Result:
+    """Train a neural value function, and check it. The result's `solution` answers queries.
+
+    `config` is a YAML file, a shipped name or a mapping, and `overrides` changes its keys. Files
+    are written only if `out` names a folder; with `resume`, the run in it is continued.
+    """
+    started = time.perf_counter()
+    raw = read_config(config, overrides)
+    module = catalog.neural(raw.values["kind"])
+    settings = raw.validated(module.Config)
+    folder = None if out is None else user_path(out)
+    if resume and folder is None:
+        raise InputError("To resume, name the run folder with `out`.")
+
+    from epiecon.hjb.callbacks import Interrupted
+    from epiecon.hjb.checkpoint import BEST
+    from epiecon.hjb.processes import launched
+    from epiecon.hjb.training import conclude, fit, require_device
+
+    require_device(settings.training)
+    subject = module.build(settings)
+    with launched(settings.training.device) as processes:
+        saved = processes.from_first(lambda: _open(folder, settings, resume) if folder else None)
+        try:
+            trained = fit(subject, processes, saved, folder, progress_bar)
+        except Interrupted as stop:
+            if stop.number == signal.SIGINT:
+                raise KeyboardInterrupt from None
+            raise SystemExit(128 + stop.number) from None
+    result = conclude(trained)
+    earlier = saved.progress["seconds"] if saved and saved.progress else 0.0
+    result = replace(result, seconds=earlier + time.perf_counter() - started)
+    if folder is None or processes.rank > 0:
+        return result
+    result.solution.save(folder / BEST)
+    return write_run(folder, settings, result)
+
+
+def load(checkpoint: str | Path) -> "Solution":
+    """Open a checkpoint file, the best one of a run folder, or a shipped one by its name."""
+    from epiecon.hjb.checkpoint import find_checkpoint, read_checkpoint, stored_checks
+    from epiecon.hjb.solution import Solution
+
+    saved = read_checkpoint(find_checkpoint(checkpoint))
+    settings = _stored_config(saved)
+    subject = catalog.neural(settings.kind).build(settings)
+    value = subject.new_value()
+    saved.restore(value)
+    return Solution(subject, value, saved.global_step, stored_checks(saved))
+
+
+def _stored_config(saved: "Checkpoint") -> NeuralConfig:
+    raw = read_config(saved.config)
+    return raw.validated(catalog.neural(raw.values["kind"]).Config)
+
+
+def _open(folder: Path, settings: NeuralConfig, resume: bool) -> "Checkpoint | None":
+    """Claim the run folder, and return the checkpoint to go on from."""
+    from epiecon.hjb.checkpoint import BEST, LAST, read_checkpoint
+
+    saved = None
+    if not resume:
+        require_free(folder, "Add --resume to continue its run, or choose another --out.")
+    elif (folder / LAST).exists():
+        saved = read_checkpoint(folder / LAST)
+        if saved.progress is None:
+            raise InputError(f"{folder / LAST} holds no training state, so it cannot be resumed.")
+        _require_same_run(_stored_config(saved), settings, folder)
+        (folder / "summary.json").unlink(missing_ok=True)  # it would mark the run as complete
+    elif any((folder / name).exists() for name in (BEST, "summary.json")):
+        raise InputError(f"There is no run to resume: {folder} has no {LAST}.")
+    elif (folder / "config.yaml").exists():
+        # It was stopped before its first checkpoint.
+        _require_same_run(read_config(folder).validated(type(settings)), settings, folder)
+    elif folder.exists():
+        require_free(folder, "It holds no run to resume.")
+    else:
+        raise InputError(f"There is no run to resume: {folder} does not exist. Drop --resume.")
+    write_config(folder, settings)
+    return saved
+
+
+def _require_same_run(before: NeuralConfig, now: NeuralConfig, folder: Path) -> None:
+    old, new = (dict(flatten(config.model_dump(mode="json"))) for config in (before, now))
+    for key in old | new:
+        if key not in FREE_ON_RESUME and old.get(key) != new.get(key):
+            raise InputError(
+                f"Cannot resume {folder}: '{key}' was {old.get(key)!r}, not {new.get(key)!r}. "
+                f"Give {folder / 'config.yaml'} as the config, or start a new run."
+            )
