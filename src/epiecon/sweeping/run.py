@@ -36,9 +36,10 @@ def sweep(
 ) -> pd.DataFrame:
     """Run a config at every combination of the values in `over`, and return a row for each.
 
-    A model with both solvers is solved classically unless `train` is set. Runs go to `workers`
-    local processes, by default one for each core, or to the Dask `scheduler` at an address.
-    They are kept if `out` names a folder, and a second call then runs only what is missing.
+    A model with both solvers is trained if `train` is set, or a key of the network or its training
+    is changed. Runs go to `workers` local processes, by default one for each core, or to the Dask
+    `scheduler` at an address. They are kept if `out` names a folder, and a second call then runs
+    only what is missing.
     A point that fails is a row with its `status` and `problem`, and raises nothing.
     """
     job = Sweep(config, over, overrides, train, workers, scheduler)
@@ -70,6 +71,7 @@ class Sweep:
         if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
             raise InputError(f"The scheduler is an address, as tcp://HOST:8786, not {scheduler!r}.")
         base = read_config(config, overrides)
+        train = train or any(map(_concerns_training, [*(over or ()), *(overrides or ())]))
         self.name, self.points = base.name, grid_points(base, over, train)
         self.purpose = {"keys": sorted(over), "train": train, "config": base.values}
         self._workers, self._scheduler = workers, scheduler
@@ -120,6 +122,11 @@ class Sweep:
         )
         first = [name for name in table if name not in _LAST_COLUMNS]
         return table.reindex(columns=[*first, *_LAST_COLUMNS])
+
+
+def _concerns_training(key: str) -> bool:
+    """A classical solver would ignore it, and give the same row for each of its values."""
+    return str(key).partition(".")[0] in ("network", "training")
 
 
 def _row(run: Path) -> Row:

@@ -14,6 +14,7 @@ from typing import IO, NamedTuple
 from epiecon.sweeping.grid import Task
 
 MAX_ATTEMPTS = 3
+_SECONDS_TO_EXIT = 30
 _THREAD_VARIABLES = tuple(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA"))
 
 
@@ -43,6 +44,8 @@ class Worker:
                 if reply := _ask(process, json.dumps([*task, folder])):
                     problem = json.loads(reply)
                     return Outcome(problem=problem) if problem else Outcome(_files(Path(folder)))
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(_SECONDS_TO_EXIT)
                 with self._lock:
                     cause = self._end()
         return Outcome(problem=f"Its process was lost {MAX_ATTEMPTS} times, last {cause}")
