@@ -1,0 +1,1 @@
+"""Neural value functions for the household models."""

@@ -1,0 +1,226 @@
+"""A transition at the limit of ever finer grids of wealth and time.
+
+The two errors are nearly additive. So wealth is refined on the coarsest time grid and time on
+the coarsest wealth grid, and one more path measures how much they interact.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epiecon.households.grid import GridSettings, OutbreakGrid
+from epiecon.households.model import DAYS_PER_QUARTER, INFECTED, HealthEconomy
+from epiecon.households.path_statistics import daily_table, path_headline
+from epiecon.households.scenario import Scenario
+from epiecon.households.snapshot import Snapshot
+from epiecon.households.stationary import (
+    GRID_ORDERS,
+    LEVELS,
+    finer_equilibria,
+    is_disease_free,
+    on_other_grid,
+    relative_errors,
+    with_errors,
+    within_grid,
+)
+from epiecon.households.statistics import policy_table
+from epiecon.households.timeline import Timeline, stretched_days
+from epiecon.households.transition import Path, Transition, capital_stiffness, solve_path
+from epiecon.households.upwind import best_policy
+from epiecon.numerics.extrapolation import Estimate, extrapolate
+from epiecon.runs.errors import ConvergenceError, InputError
+from epiecon.runs.memory import require_memory
+
+_MAX_TIME_HALVINGS = 4
+_MAX_CELLS = 8_000_000
+"""Nodes times steps of the finest path, which keeps a run under 2 GB."""
+_SOLVER_ERROR = 1e-6
+_FLOORS = {
+    "peak_day": 1.0,
+    "infected_day_90": 1e-4,
+    "capital_change_day_90": 1e-4,
+    "wealth_gini_change_day_90": 1e-4,
+}
+"""Errors are relative to a number, or to this if it is smaller."""
+
+
+class Errors(NamedTuple):
+    grid: Any
+    time_step: Any
+    horizon: Any
+
+
+@dataclass(frozen=True, repr=False)
+class Outbreak:
+    """Paths on several grids. Both series of refinements start from the same path."""
+
+    in_wealth: tuple[Path, ...]
+    in_time: tuple[Path, ...]
+    crossed: Path
+    """Refined once in each."""
+    longer: Path
+    """The coarsest path, with twice the horizon."""
+    plain: Path | None = None
+    """The grid that was asked for, if results are not extrapolated."""
+
+    @property
+    def path(self) -> Path:
+        """The plain path, or else the finest in wealth."""
+        return self.plain or self.in_wealth[-1]
+
+    @property
+    def paths(self) -> list[Path]:
+        plain = [self.plain] if self.plain else []
+        return [*self.in_wealth, *self.in_time[1:], self.crossed, self.longer, *plain]
+
+    def estimate(self, measure: Callable[[Path], Any]) -> Estimate:
+        """Any number, array or table that is computed from a path, with its error."""
+        value, errors = self.decompose(measure)
+        return Estimate(value, sum(errors) + _SOLVER_ERROR * abs(value))
+
+    def decompose(self, measure: Callable[[Path], Any]) -> tuple[Any, Errors]:
+        in_wealth = [measure(path) for path in self.in_wealth]
+        correction, time_error = _time_correction(
+            self.in_time, self.in_wealth[1], self.crossed, measure
+        )
+        limit, grid_error = extrapolate(in_wealth, GRID_ORDERS)
+        errors = Errors(grid_error, time_error, abs(measure(self.longer) - in_wealth[0]))
+        if self.plain is None:
+            return limit + correction, errors
+        value = measure(self.plain)
+        # The plain path's time error is that of the coarsest, scaled to its own steps.
+        coarse, own = (path.transition.timeline for path in (self.in_time[0], self.plain))
+        own_time = correction * (len(coarse.days) / len(own.days)) ** own.order
+        return value, errors._replace(
+            grid=grid_error + abs(limit + correction - own_time - value),
+            time_step=time_error + abs(own_time),
+        )
+
+    @cached_property
+    def headline(self) -> Estimate:
+        return self.estimate(path_headline)
+
+    @cached_property
+    def relative_errors(self) -> Errors:
+        """For each source of error, a series over the headline numbers and the infection path."""
+        value, errors = self.decompose(_monitored)
+        return Errors(*(_relative(value, error) for error in errors))
+
+    def policy(self, day: float, wealth: ArrayLike) -> pd.DataFrame:
+        """Value, controls and saving on a day at these levels of wealth, with their errors."""
+        levels = within_grid(wealth, self.path.transition.stationary)
+        horizon = self.path.transition.timeline.days[-1]
+        if not 0 <= day <= horizon:
+            raise InputError(f"The day must lie between 0 and the horizon, {horizon:g}.")
+        return with_errors(
+            self.estimate(lambda path: path.on_day(day, lambda now: policy_table(now, levels)))
+        )
+
+
+def solve_outbreak(
+    economy: HealthEconomy,
+    scenario: Scenario | None = None,
+    grid: GridSettings | None = None,
+    tolerance: float = 1e-2,
+) -> Outbreak:
+    """Refine each grid until its error is within `tolerance` (relative), or it is full."""
+    scenario, grid = scenario or Scenario(), grid or OutbreakGrid()
+    ladder = finer_equilibria(economy, grid)
+    coarse, finer = next(ladder), next(ladder)
+    if scenario.start == "stationary" and is_disease_free(coarse):
+        raise InputError(
+            "The disease dies out at these parameters, so a stationary start has nobody infected. "
+            "Set transition.start to outbreak."
+        )
+    steps = scenario.steps if grid.extrapolate else min(scenario.steps, Scenario().steps)
+
+    def solve(stationary: Snapshot, timeline: Timeline, *near: Path) -> Path:
+        require_memory(
+            5 * 8 * stationary.mass.size * len(timeline.days),
+            f"A path of {len(stationary.mass):,} nodes and {len(timeline.days):,} steps",
+            "Lower grid.nodes or transition.steps.",
+        )
+        return solve_path(Transition(scenario, stationary, timeline), *near)
+
+    in_time: list[Path] = []
+    for halvings in range(_MAX_TIME_HALVINGS + 3):
+        try:
+            timeline = make_timeline(scenario, coarse, steps, halvings)
+            in_time = [*in_time[-2:], solve(coarse, timeline, *in_time[-1:])]
+        except ConvergenceError:
+            if halvings >= _MAX_TIME_HALVINGS:
+                raise
+            in_time = []
+        if len(in_time) == 3:
+            second, crossed = (solve(finer, p.transition.timeline, p) for p in in_time[:2])
+            error = _time_correction(tuple(in_time), second, crossed, _monitored).error
+            if _relative(_monitored(in_time[-1]), error).max() <= tolerance / 2:
+                break
+
+    timeline = in_time[0].transition.timeline
+    longer = solve(coarse, timeline.doubled(), in_time[0])
+    in_wealth = [in_time[0], second]
+    while True:
+        in_wealth.append(solve(next(ladder), timeline, *in_wealth[-2:]))
+        if len(in_wealth) < LEVELS:
+            continue
+        outbreak = Outbreak(tuple(in_wealth), tuple(in_time), crossed, longer)
+        nodes = 2 * len(outbreak.path.transition.stationary.mass) - 1
+        full = nodes > grid.max_nodes or nodes * len(timeline.days) > _MAX_CELLS
+        if full or outbreak.relative_errors.grid.max() <= tolerance:
+            break
+    if grid.extrapolate:
+        return outbreak
+    stationary = on_other_grid(coarse, grid, grid.nodes)
+    timeline = make_timeline(scenario, coarse, scenario.steps)
+    return replace(outbreak, plain=solve(stationary, timeline, in_time[-1]))
+
+
+def make_timeline(
+    scenario: Scenario, stationary: Snapshot, steps: int, halvings: int = 0
+) -> Timeline:
+    """The first steps follow the disease's initial speed, and the horizon the slowest decay."""
+    opening = Transition(scenario, stationary, Timeline(np.zeros(1)))
+    mass = opening.initial_mass
+    policy, _ = best_policy(opening.setting(0, opening.supply(0, mass)), stationary.value)
+    flows = (policy.rates * mass).sum(axis=0)
+    pace = 5 * DAYS_PER_QUARTER * mass[:, INFECTED].sum() / flows[:2].max()
+    pace = min([pace, 5.0, *(shock.half_life_days for shock in scenario.shocks)])
+
+    economy: Any = stationary.setting.economy
+    rate = economy.discount_rate
+    capital_decay = np.sqrt(rate**2 / 4 + capital_stiffness(stationary)) - rate / 2
+    settling = 8 * DAYS_PER_QUARTER / min(capital_decay, max(economy.waning_rate, rate))
+    lasting = [10 * shock.half_life_days for shock in scenario.shocks]
+    horizon = settling + max([scenario.reported_days, *scenario.event_days, *lasting])
+    if scenario.horizon_quarters:
+        horizon = scenario.horizon_quarters * DAYS_PER_QUARTER
+    days = stretched_days(scenario.event_days, horizon, pace, steps, halvings)
+    return Timeline(days, scenario.time_order)
+
+
+def _monitored(path: Path) -> pd.Series:
+    infected = daily_table(path)["infected"].rename(lambda day: f"infected on day {day}")
+    return pd.concat([path_headline(path), infected])
+
+
+def _relative(value: pd.Series, error: pd.Series) -> pd.Series:
+    on_the_way = dict.fromkeys(value.filter(like=" on day ").index, value["peak_infected"])
+    return relative_errors(value, error, _FLOORS | on_the_way)
+
+
+def _time_correction(
+    in_time: tuple[Path, ...], second: Path, crossed: Path, measure: Callable[[Path], Any]
+) -> Estimate:
+    """What steps of no length would add to the coarsest path, on a wealth grid of no spacing."""
+    order = in_time[0].transition.timeline.order
+    values = [measure(path) for path in in_time]
+    limit, error = extrapolate(values, [order])
+    interaction = (measure(crossed) - measure(second)) - (values[1] - values[0])
+    # One halving of each shows half of the interaction in wealth, and 1 − 2^−order of it in time.
+    return Estimate(limit - values[0], error + abs(interaction) * 2 / (1 - 0.5**order))

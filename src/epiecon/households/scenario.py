@@ -1,0 +1,134 @@
+"""What happens along a transition: how it starts, and its shocks, waves and income support."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from epiecon.households.grid import cell_edges
+from epiecon.households.inequality import quantiles
+from epiecon.households.model import INFECTED, RECOVERED, SUSCEPTIBLE, Economy
+from epiecon.households.snapshot import Snapshot
+from epiecon.numerics.arrays import Floats
+from epiecon.runs.config import Section
+
+MAX_DAYS = 7200
+_Listed = BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)
+
+
+class Shock(Section):
+    """On day 0 a parameter jumps by the share `size`, to everyone's surprise, and then decays."""
+
+    parameter: Literal[
+        "contact_scale",
+        "max_recovery_rate",
+        "waning_rate",
+        "infection_disutility",
+        "infected_productivity",
+        "recovered_productivity",
+        "productivity",
+    ] = "contact_scale"
+    size: float = Field(gt=-1)
+    half_life_days: float = Field(15.0, gt=0, le=MAX_DAYS)
+
+
+class Wave(Section):
+    """A variant, foreseen from day 0, to which the share `escape` of the immune are susceptible."""
+
+    day: float = Field(gt=0, le=MAX_DAYS)
+    escape: float = Field(gt=0, le=1)
+
+
+class Support(Section):
+    """A transfer per head and quarter, paid from outside the economy."""
+
+    target: Literal["infected", "poorest", "all"] = "infected"
+    transfer: float = Field(gt=0)
+    days: float = Field(90.0, gt=0, le=MAX_DAYS)
+    cap: float | None = Field(None, gt=0)
+    """The most that is paid per head of the population and quarter; the transfer is cut to fit."""
+    poorest_share: float = Field(0.25, gt=0, lt=1)
+
+    def eligibility(self, start: Snapshot) -> Floats:
+        """The part of each node and state that is paid. The poverty line is that of day 0."""
+        eligible = np.ones(start.mass.shape)
+        if self.target == "infected":
+            eligible[:, [SUSCEPTIBLE, RECOVERED]] = 0
+        if self.target == "poorest":
+            wealth = start.setting.wealth
+            cut_off, edges = (
+                quantiles(wealth, start.marginal, self.poorest_share),
+                cell_edges(wealth),
+            )
+            eligible *= ((cut_off - edges[:-1]) / np.diff(edges)).clip(0, 1)[:, None]
+        return eligible
+
+    def paid(self, claimants: float) -> float:
+        return min(self.transfer, self.cap / claimants) if self.cap and claimants else self.transfer
+
+
+class Scenario(Section):
+    """The keys under `transition`."""
+
+    start: Literal["outbreak", "stationary"] = "outbreak"
+    """Wealth is stationary on day 0. In an outbreak, health is drawn afresh with these shares."""
+    initial_infected: float = Field(0.005, ge=1e-9, le=1)
+    initial_recovered: float = Field(0.68, ge=0, lt=1)
+    shocks: Annotated[tuple[Shock, ...], _Listed] = Field((), max_length=20)
+    waves: Annotated[tuple[Wave, ...], _Listed] = Field((), max_length=20)
+    support: Support | None = None
+    days: int | None = Field(None, ge=90, le=2 * MAX_DAYS)
+    """How many are reported; by default 180, or 90 past the last wave or the end of support."""
+    horizon_quarters: float | None = Field(None, gt=0, le=100_000)
+    """When the economy is taken to be stationary again; by default it follows the model."""
+    steps: int = Field(80, ge=10, le=100_000)
+    """Of the plain time grid, or of the coarsest. Each wave adds more."""
+    time_order: Literal[1, 2] = 2
+    """Implicit Euler, as in the thesis, or second-order backward differences."""
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.initial_infected + self.initial_recovered > 1 + 1e-12:
+            raise ValueError("initial_infected + initial_recovered cannot exceed 1")
+        if self.start == "stationary" and not (self.shocks or self.waves or self.support):
+            raise ValueError(
+                "from a stationary start nothing moves without shocks, waves or support"
+            )
+        if len({wave.day for wave in self.waves}) < len(self.waves):
+            raise ValueError("two waves cannot come on the same day")
+        last = max([self.reported_days, *self.event_days])
+        if self.horizon_quarters and 90 * self.horizon_quarters <= last:
+            raise ValueError(f"horizon_quarters must reach beyond day {last:g}, at 90 days each")
+        return self
+
+    @property
+    def event_days(self) -> list[float]:
+        """When something jumps."""
+        ends = [self.support.days] if self.support else []
+        return sorted({*ends, *(wave.day for wave in self.waves)})
+
+    @property
+    def reported_days(self) -> int:
+        return self.days or int(max([90, *self.event_days])) + 90
+
+    def initial_mass(self, stationary: Snapshot) -> Floats:
+        if self.start == "stationary":
+            return stationary.mass
+        shares = np.zeros(3)
+        shares[[INFECTED, RECOVERED]] = self.initial_infected, self.initial_recovered
+        shares[SUSCEPTIBLE] = max(1 - shares.sum(), 0)
+        return np.outer(stationary.marginal, shares)
+
+    def economy_on(self, day: float, economy: Economy) -> Economy:
+        for shock in self.shocks:
+            factor = 1 + shock.size * 0.5 ** (day / shock.half_life_days)
+            level = getattr(economy, shock.parameter) * factor
+            economy = economy.model_copy(update={shock.parameter: level})
+        return economy
+
+    def jump(self, day: float) -> Floats:
+        """The chance of moving from the row's state to the column's at this instant."""
+        escape = sum(wave.escape for wave in self.waves if wave.day == day)
+        chances = np.eye(3)
+        chances[RECOVERED, [SUSCEPTIBLE, RECOVERED]] = escape, 1 - escape
+        return chances

@@ -1,0 +1,168 @@
+"""The stationary equilibrium at the limit of ever finer grids."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epiecon.households.equilibrium import disease_free, solve_equilibrium
+from epiecon.households.grid import GridSettings, wealth_grid
+from epiecon.households.model import Economy, HealthEconomy
+from epiecon.households.snapshot import Snapshot
+from epiecon.households.statistics import epidemic, headline, policy_table
+from epiecon.numerics.arrays import Floats
+from epiecon.numerics.extrapolation import Estimate, extrapolate
+from epiecon.runs.errors import InputError
+from epiecon.runs.memory import require_memory
+
+LEVELS = 4
+GRID_ORDERS = (1, 2)
+_FIRST_TOP = 12
+"""The top of the grid starts at this many times the capital of an economy with no risk."""
+_TOP_SHARE_SOUGHT = 5e-5
+_SOLVER_ERROR = 1e-8
+
+
+@dataclass(frozen=True, repr=False)
+class Stationary:
+    """Equilibria on four grids, each twice as fine as the last."""
+
+    levels: tuple[Snapshot, ...]
+    plain: Snapshot | None = None
+    """The grid that was asked for, if results are not extrapolated."""
+
+    @property
+    def snapshot(self) -> Snapshot:
+        """The plain grid, or else the finest."""
+        return self.plain or self.levels[-1]
+
+    def estimate(self, measure: Callable[[Snapshot], Any]) -> Estimate:
+        """Any number, array or table that is computed from a snapshot, with its error."""
+        limit, error = extrapolate([measure(level) for level in self.levels], GRID_ORDERS)
+        error = error + abs(limit) * (_SOLVER_ERROR + top_share(self.levels[-1]))
+        if self.plain is None:
+            return Estimate(limit, error)
+        value = measure(self.plain)
+        return Estimate(value, error + abs(value - limit))
+
+    @cached_property
+    def headline(self) -> Estimate:
+        """With no disease left, any distribution of wealth lasts, so it has no Gini index."""
+        undefined = ["wealth_gini", "income_gini"] if is_disease_free(self.snapshot) else []
+        return self.estimate(lambda level: pd.Series(headline(level)).drop(undefined))
+
+    @property
+    def grid_errors(self) -> pd.Series:
+        """Relative errors. Numbers that may be near zero are measured against a natural unit."""
+        value, error = self.headline
+        rate, trifle = self.snapshot.setting.economy.discount_rate, 1e-3 * value["w"]
+        return relative_errors(value, error, {"r": rate, "prevention": trifle, "treatment": trifle})
+
+    def policy(self, wealth: ArrayLike) -> pd.DataFrame:
+        """Value, controls and saving by state at these levels of wealth, with their errors."""
+        levels = within_grid(wealth, self.snapshot)
+        return with_errors(self.estimate(lambda level: policy_table(level, levels)))
+
+
+def solve_stationary(
+    economy: Economy, grid: GridSettings | None = None, tolerance: float = 1e-3
+) -> Stationary:
+    """Refine until the headline numbers are within `tolerance` (relative), or the grid is full."""
+    grid = grid or GridSettings()
+    ladder = finer_equilibria(economy, grid)
+    solution = Stationary(tuple(islice(ladder, LEVELS)))
+    while (
+        solution.grid_errors.max() > tolerance
+        and 2 * len(solution.snapshot.mass) - 1 <= grid.max_nodes
+    ):
+        solution = Stationary((*solution.levels[1:], next(ladder)))
+    if grid.extrapolate:
+        return solution
+    return Stationary(solution.levels, on_other_grid(solution.levels[0], grid, grid.nodes))
+
+
+def finer_equilibria(economy: Economy, grid: GridSettings) -> Iterator[Snapshot]:
+    """Equilibria on grids that halve for ever. A plain grid's error needs no finer start."""
+    nodes = grid.nodes if grid.extrapolate else min(grid.nodes, type(grid)().nodes)
+    snapshot = _first_equilibrium(economy, grid, nodes)
+    while True:
+        yield snapshot
+        snapshot = on_other_grid(snapshot, grid, 2 * len(snapshot.mass) - 1)
+
+
+def on_other_grid(near: Snapshot, grid: GridSettings, nodes: int) -> Snapshot:
+    economy, (low, high) = near.setting.economy, near.setting.wealth[[0, -1]]
+    wealth = _nodes(economy, low, high, nodes, grid)
+    if is_disease_free(near):
+        return disease_free(economy, wealth)
+    return solve_equilibrium(economy, wealth, near)
+
+
+def is_disease_free(snapshot: Snapshot) -> bool:
+    setting = snapshot.setting
+    return isinstance(setting.economy, HealthEconomy) and setting.prices.exposure == 0
+
+
+def top_share(snapshot: Snapshot) -> float:
+    """The share of wealth above the borrowing limit that lies in the top tenth of the grid."""
+    height = snapshot.setting.wealth - snapshot.setting.wealth[0]
+    held = height * np.abs(snapshot.marginal)
+    return float(held[height > 0.9 * height[-1]].sum() / held.sum())
+
+
+def relative_errors(value: pd.Series, error: pd.Series, floors: Mapping[str, float]) -> pd.Series:
+    """A number that is missing counts as infinitely wrong."""
+    floor = pd.Series(floors).reindex(value.index, fill_value=1e-12)
+    return (error / np.maximum(value.abs(), floor)).fillna(np.inf)
+
+
+def with_errors(estimate: Estimate) -> pd.DataFrame:
+    """A table with its keys as columns, and a column NAME_error for each of the others."""
+    return pd.concat([estimate.value, estimate.error.add_suffix("_error")], axis=1).reset_index()
+
+
+def within_grid(wealth: ArrayLike, snapshot: Snapshot) -> Floats:
+    levels, (low, high) = np.ravel(wealth).astype(float), snapshot.setting.wealth[[0, -1]]
+    if not ((levels >= low) & (levels <= high)).all():
+        raise InputError(f"Wealth must lie on the grid, from {low:g} to {high:g}.")
+    return levels
+
+
+def _first_equilibrium(economy: Economy, grid: GridSettings, nodes: int) -> Snapshot:
+    low = economy.borrowing_limit
+    capital = economy.capital_per_worker(economy.discount_rate) * max(economy.efficiency)
+    high = grid.max_wealth or low + _FIRST_TOP * (capital - low)
+    if high <= capital:
+        raise InputError(
+            f"'grid.max_wealth' cannot be {high:g}: it must be well above the economy's capital, "
+            f"about {capital:.3g}. Leave it out, and the grid follows the model."
+        )
+    wealth = _nodes(economy, low, high, nodes, grid)
+    if isinstance(economy, HealthEconomy):
+        free = disease_free(economy, wealth)
+        with np.errstate(divide="ignore"):
+            if epidemic(free)["r0"] <= 1:
+                return free
+    snapshot = solve_equilibrium(economy, wealth)
+    for _ in range(0 if grid.max_wealth else 20):
+        if top_share(snapshot) <= _TOP_SHARE_SOUGHT:
+            break
+        high = low + 1.3 * (high - low)
+        snapshot = solve_equilibrium(economy, _nodes(economy, low, high, nodes, grid), snapshot)
+    return snapshot
+
+
+def _nodes(economy: Economy, low: float, high: float, nodes: int, grid: GridSettings) -> Floats:
+    numbers_a_node = 2 * len(economy.states) * (len(economy.states) + 16)
+    numbers_a_node += 8 * len(economy.switches(0.0))
+    require_memory(
+        8 * nodes * numbers_a_node,
+        f"A grid of {nodes:,} nodes",
+        "Lower grid.nodes or grid.max_nodes.",
+    )
+    return wealth_grid(low, high, nodes, grid.clustering)
