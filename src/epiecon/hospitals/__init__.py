@@ -1,0 +1,22 @@
+"""Hospital choice across cities: steady states, counterfactuals and estimation."""
+
+from epiecon.hospitals.counterfactual import compare
+from epiecon.hospitals.estimation import Method, estimate
+from epiecon.hospitals.inputs import read_economy
+from epiecon.hospitals.model import Economy, Model, Subsidy
+from epiecon.hospitals.province import simulated_economy
+from epiecon.hospitals.simulation import simulate_admissions
+from epiecon.hospitals.steady import steady_state
+
+__all__ = [
+    "Economy",
+    "Method",
+    "Model",
+    "Subsidy",
+    "compare",
+    "estimate",
+    "read_economy",
+    "simulate_admissions",
+    "simulated_economy",
+    "steady_state",
+]

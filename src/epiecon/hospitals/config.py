@@ -1,0 +1,89 @@
+"""The keys of a config of the kind `hospitals`."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from epiecon.hospitals.counterfactual import STATISTICAL_LIFE
+from epiecon.hospitals.equilibrium import MAX_STEPS
+from epiecon.hospitals.estimation import Method
+from epiecon.hospitals.inputs import MissingPairs, OtherCities
+from epiecon.hospitals.model import Coefficients, Model, Subsidy
+from epiecon.hospitals.simulation import MONTHS
+from epiecon.hospitals.steady import STARTS
+from epiecon.runs.config import DataPath, RunConfig, Section
+from epiecon.runs.tables import TableOptions
+
+
+class Data(Section):
+    cities: DataPath | None = None
+    travel_times: DataPath | None = None
+    admissions: DataPath | None = None
+    year: int | None = None
+    income_unit: float = Field(1.0, gt=0)
+    """The currency that makes one unit of the model's income."""
+    missing_pairs: MissingPairs = "error"
+    other_cities: OtherCities = "error"
+    format: TableOptions = TableOptions()
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.cities is None) != (self.travel_times is None):
+            raise ValueError("give both cities and travel_times, or neither")
+        if self.cities is None and (self.year is not None or self.income_unit != 1):
+            raise ValueError("year and income_unit describe files: give cities and travel_times")
+        return self
+
+
+class Solver(Section):
+    starts: int = Field(STARTS, ge=1, le=1000)
+    max_steps: int = Field(MAX_STEPS, ge=1)
+
+
+class Counterfactual(Section):
+    """What changes. Factors apply after tables."""
+
+    travel_times: DataPath | None = None
+    year: int | None = None
+    travel_time_factor: float = Field(1.0, gt=0)
+    beds: DataPath | None = None
+    bed_factor: float = Field(1.0, gt=0)
+    subsidy: Subsidy = Subsidy()
+    months: int = Field(0, ge=0, le=12_000)
+    statistical_life: float = Field(STATISTICAL_LIFE, ge=0)
+
+
+class Simulation(Section):
+    admissions: int = Field(611_575, ge=1)
+    months: int = Field(MONTHS, ge=1, le=1200)
+
+
+class Start(Section):
+    """Where the estimation starts, if not at the values under `model`."""
+
+    taste_scale: float | None = Field(None, gt=0)
+    travel_intercept: float | None = None
+    travel_slope: float | None = None
+    recovery: tuple[Coefficients, ...] | None = None
+    death: tuple[Coefficients, ...] | None = None
+
+
+class Estimation(Method):
+    start: Start = Start()
+
+
+class Config(RunConfig):
+    model: Model = Model()
+    data: Data = Data()
+    solver: Solver = Solver()
+    counterfactual: Counterfactual | None = None
+    simulation: Simulation | None = None
+    estimation: Estimation | None = None
+
+    @model_validator(mode="after")
+    def _one_source_of_admissions(self) -> Self:
+        if self.simulation and self.data.admissions:
+            raise ValueError("Give data.admissions or simulation, not both")
+        if self.estimation and not (self.simulation or self.data.admissions):
+            raise ValueError("An estimation needs data.admissions, or simulation.admissions")
+        return self

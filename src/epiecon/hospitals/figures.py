@@ -1,0 +1,126 @@
+"""Figures of a steady state, of a counterfactual and of an estimation."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epiecon.hospitals import tables
+from epiecon.hospitals.equilibrium import Equilibrium
+from epiecon.hospitals.model import Economy
+from epiecon.runs.plotting import panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAP_SIZE = (7.5, 6.0)
+_FLOWS_PER_CITY = 2
+_MORTALITY = "Mortality of the sick (% a month)"
+_RATES = (("mortality", _MORTALITY), ("share_travelling", "Treated in another city (%)"))
+_INCOME_STATE = "Income state (1 is poorest)"
+
+
+def cities(state: Equilibrium) -> "Figure":
+    economy, table = state.market.economy, tables.city_table(state)
+    figure, axes = panels(_title("Sick residents, by their city's beds", economy), columns=2)
+    for axis, (column, label) in zip(axes, _RATES, strict=True):
+        axis.scatter(economy.beds, 100 * table[column], s=16, alpha=0.7)
+        axis.set(xscale="log", xlabel="Beds", ylabel=label)
+        axis.xaxis.set_minor_formatter("")
+        axis.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+        axis.xaxis.set_major_formatter("{x:,.0f}")
+        axis.tick_params(axis="x", labelrotation=30)
+    return figure
+
+
+def incomes(state: Equilibrium) -> "Figure":
+    table = tables.income_table(state)
+    figure, axes = panels(_title("The sick, by income", state.market.economy), columns=2)
+    for axis, (column, label) in zip(axes, _RATES, strict=True):
+        _income_bars(axis, table, column, label)
+    return figure
+
+
+def mortality_map(state: Equilibrium) -> "Figure":
+    economy, flows = state.market.economy, state.flows(state.sick)
+    mortality = 100 * tables.city_table(state)["mortality"]
+    title = "Mortality, and the largest flows of patients"
+    figure, axis, places = _map(title, economy, mortality, _MORTALITY, cmap="YlOrRd")
+    np.fill_diagonal(flows, 0)
+    largest = np.argsort(flows, axis=None)[-_FLOWS_PER_CITY * len(economy) :]
+    for origin, destination in zip(*np.unravel_index(largest, flows.shape), strict=True):
+        if (flow := flows[origin, destination]) > 0.01 * flows.flat[largest[-1]]:
+            width = 2.5 * np.sqrt(flow / flows.flat[largest[-1]])
+            style = {"arrowstyle": "->", "linewidth": width, "color": "steelblue", "alpha": 0.6}
+            axis.annotate("", places[destination], places[origin], arrowprops=style)
+    return figure
+
+
+def effects_map(economy: Economy, by_city: pd.DataFrame) -> "Figure":
+    change = 100 * by_city["mortality_change"]
+    reach = np.abs(change[np.isfinite(change)]).max() or 1
+    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    return _map("Effect on mortality", economy, change, "Change in mortality (%)", **colours)[0]
+
+
+def effects(
+    economy: Economy, by_city: pd.DataFrame, by_income: pd.DataFrame, variance: pd.DataFrame
+) -> "Figure":
+    figure, (first, second, third) = panels(_title("Who gains", economy), columns=3)
+    label = "Change in mortality (%)"
+    first.scatter(by_city["medical_access_change"], 100 * by_city["mortality_change"], s=16)
+    first.set(title="By city", xlabel="Change in log medical access", ylabel=label)
+    _income_bars(second, by_income, "mortality_change", label)
+    second.set(title="By income")
+    third.barh(variance["part"].str.replace("_", " "), 1e4 * variance["change"])
+    third.set(title="Variance of mortality", xlabel="Change (squared percentage points)")
+    third.invert_yaxis()
+    third.locator_params(axis="x", nbins=4)
+    return figure
+
+
+def path(economy: Economy, months: pd.DataFrame) -> "Figure":
+    figure, axes = panels(_title("From one steady state to the other", economy), columns=3)
+    for axis, (column, label) in zip(axes, _RATES, strict=False):
+        axis.plot(months["month"], 100 * months[column], marker=".")
+        axis.set(xlabel="Months after the change", ylabel=label)
+    axes[2].plot(months["month"], months["patients"], marker=".")
+    axes[2].set(xlabel="Months after the change", ylabel="Patients a month")
+    return figure
+
+
+def fit(economy: Economy, moments: pd.DataFrame) -> "Figure":
+    title = _title("Fit of the auxiliary regressions", economy)
+    figure, (levels, gaps) = panels(title, columns=2, size=(5.0, 1.0 + 0.18 * len(moments)))
+    levels.axline((0, 0), slope=1, color="grey", linewidth=0.8)
+    levels.scatter(moments["model"], moments["data"], s=16)
+    levels.set(xlabel="Coefficient in the model", ylabel="Coefficient in the admissions")
+    misfit = (moments["data"] - moments["model"]) / moments["standard_error"]
+    gaps.barh(moments["regression"] + ": " + moments["term"], misfit)
+    gaps.set(xlabel="Admissions less model (standard errors)")
+    gaps.tick_params(axis="y", labelsize=8)
+    gaps.invert_yaxis()
+    return figure
+
+
+def _income_bars(axis: Any, table: pd.DataFrame, column: str, label: str) -> None:
+    axis.bar(table["income_state"], 100 * table[column])
+    axis.set(xlabel=_INCOME_STATE, ylabel=label)
+    axis.locator_params(axis="x", integer=True, min_n_ticks=1)
+
+
+def _map(
+    title: str, economy: Economy, values: pd.Series, label: str, **colours: Any
+) -> tuple["Figure", Any, np.ndarray]:
+    places = np.asarray(economy.places)
+    figure, (axis,) = panels(_title(f"{title}; areas show beds", economy), size=_MAP_SIZE)
+    areas = min(120, 7000 / len(economy)) * economy.beds / economy.beds.mean()
+    dots = axis.scatter(*places.T, areas, values, edgecolors="grey", linewidths=0.5, **colours)
+    figure.colorbar(dots, label=label, shrink=0.8)
+    axis.set(xlabel="Longitude", ylabel="Latitude")
+    axis.set_aspect(1 / max(np.cos(np.radians(places[:, 1].mean())), 0.1), adjustable="datalim")
+    return figure, axis, places
+
+
+def _title(text: str, economy: Economy) -> str:
+    return f"{text} (simulated cities)" if economy.simulated else text

@@ -1,0 +1,194 @@
+"""Parameters and equations of hospital choice, after Li, Ma, Ong, Yan and Yi (2026).
+
+A period is a month. Arrays run over severity, home city, income state and destination, in that
+order, leaving out the axes that do not apply. Where the healthy are included they come first.
+"""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from epiecon.numerics.markov import rouwenhorst, stationary_distribution, tauchen
+from epiecon.runs.config import Section
+from epiecon.runs.errors import InputError
+
+Share = Annotated[float, Field(gt=0, le=1)]
+Coefficients = tuple[float, float, float]
+"""A constant, and slopes on log beds and log patients."""
+
+FEWEST_PATIENTS = 1e-15
+"""Added to each city's patients, so that a hospital that everyone shuns still has a logarithm."""
+
+
+class Incomes(NamedTuple):
+    productivity: np.ndarray
+    transition: np.ndarray
+    shares: np.ndarray
+
+
+class Outcomes(NamedTuple):
+    """The chances of a month's treatment, by severity and city of treatment."""
+
+    recovery: np.ndarray
+    death: np.ndarray
+    still_sick: np.ndarray
+
+
+class Model(Section):
+    """The keys under `model`. Defaults are the paper's calibration and its Table 2."""
+
+    discount_factor: float = Field(0.98 ** (1 / 12), ge=0, lt=1)
+    risk_aversion: float = Field(2.0, ge=0)
+    utility_constant: float = 0.0
+    travel_fee: float = Field(0.0005, ge=0)
+    taste_scale: float = Field(0.249, gt=0)
+    travel_intercept: float = 0.062
+    travel_slope: float = 0.144
+
+    incidence: tuple[Share, ...] = Field((0.00354 / 24, 0.00223 / 24), min_length=1)
+    sick_productivity: tuple[Share, ...] = (1 / 3, 1 / 3)
+    recovery: tuple[Coefficients, ...] = ((1.735, 0.133, -0.288), (0.958, 0.102, -0.314))
+    death: tuple[Coefficients, ...] = ((-3.088, -2.488, 0.749), (-4.113, -1.044, -1.102))
+    bed_unit: float = Field(10_000.0, gt=0)
+    patient_unit: float = Field(10_000.0, gt=0)
+
+    income_states: int = Field(7, ge=1, le=201)
+    income_method: Literal["tauchen", "rouwenhorst"] = "tauchen"
+    income_persistence: float = Field(0.917 ** (1 / 12), gt=-1, lt=1)
+    income_dispersion: float = Field(1.62719, gt=0)
+    income_width: float = Field(3.0, gt=0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("sick_productivity", "recovery", "death"):
+            if len(getattr(self, key)) != self.severities:
+                raise ValueError(
+                    f"'incidence' lists {self.severities} severities, but '{key}' lists "
+                    f"{len(getattr(self, key))}. Give each severity an entry in incidence, "
+                    "sick_productivity, recovery and death"
+                )
+        if sum(self.incidence) >= 1:
+            raise ValueError("'incidence' holds monthly chances, which must sum to less than 1")
+        try:
+            self.incomes()
+        except ValueError:
+            raise ValueError(
+                "on Tauchen's grid no income ever changes at this persistence. "
+                "Raise income_states, or set income_method to rouwenhorst"
+            ) from None
+        return self
+
+    @property
+    def severities(self) -> int:
+        return len(self.incidence)
+
+    def incomes(self) -> Incomes:
+        """Equation (1), on a grid."""
+        width = self.income_width if self.income_method == "tauchen" else None
+        return _incomes(self.income_states, self.income_persistence, self.income_dispersion, width)
+
+    def utility(self, consumption: np.ndarray) -> np.ndarray:
+        power, logs = 1 - self.risk_aversion, np.log(consumption)
+        return self.utility_constant + (np.expm1(power * logs) / power if power else logs)
+
+    def travel_disutility(self, hours: np.ndarray) -> np.ndarray:
+        """Equation (13), between different cities."""
+        return np.exp(self.travel_intercept + self.travel_slope * hours)
+
+    def outcomes(self, beds: np.ndarray, patients: np.ndarray) -> Outcomes:
+        """Equations (14) to (17)."""
+        logs = [
+            np.ones(len(beds)),
+            np.log(beds / self.bed_unit),
+            np.log(patients / self.patient_unit),
+        ]
+        index = np.array([self.recovery, self.death, np.zeros((self.severities, 3))]) @ logs
+        odds = np.exp(index - index.max(axis=0))
+        return Outcomes(*odds / odds.sum(axis=0))
+
+    def outcome_slopes(self, outcomes: Outcomes) -> Outcomes:
+        """The derivatives of the outcomes in log patients."""
+        recovery, death = np.array([self.recovery, self.death])[:, :, 2:]
+        mean = outcomes.recovery * recovery + outcomes.death * death
+        return Outcomes(
+            outcomes.recovery * (recovery - mean),
+            outcomes.death * (death - mean),
+            outcomes.still_sick * -mean,
+        )
+
+
+@lru_cache(maxsize=16)
+def _incomes(states: int, persistence: float, dispersion: float, width: float | None) -> Incomes:
+    process = states, persistence, dispersion
+    logs, transition = rouwenhorst(*process) if width is None else tauchen(*process, width)
+    return Incomes(np.exp(logs), transition, stationary_distribution(transition))
+
+
+class Subsidy(Section):
+    """A payment for each month of treatment away from home, in the model's units of income."""
+
+    amount: float = Field(0.0, ge=0)
+    income_below: float | None = Field(None, gt=0)
+    """The means test, on income when healthy. Without it everyone qualifies."""
+
+    def paid(self, income: np.ndarray) -> np.ndarray:
+        return self.amount * (income < (self.income_below or np.inf))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Economy:
+    """Cities, and the hours from each to each. A pair with no route is infinitely far apart."""
+
+    cities: np.ndarray
+    population: np.ndarray
+    income: np.ndarray
+    beds: np.ndarray
+    hours: np.ndarray
+    places: np.ndarray | None = None
+    """Longitude and latitude, for maps."""
+    subsidy: Subsidy = field(default_factory=Subsidy)
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+    """What was assumed or left out in reading the data."""
+
+    def __post_init__(self) -> None:
+        size = len(self.cities)
+        for name in ("population", "income", "beds"):
+            values = np.asarray(getattr(self, name), dtype=float)
+            if values.shape != (size,) or not (np.isfinite(values) & (values > 0)).all():
+                raise InputError(f"'{name}' needs a positive number for each of {size} cities.")
+            object.__setattr__(self, name, values)
+        hours = np.asarray(self.hours, dtype=float)
+        if hours.shape != (size, size) or not (hours >= 0).all():
+            raise InputError(f"'hours' needs {size} × {size} numbers, none negative or missing.")
+        object.__setattr__(self, "hours", hours)
+        object.__setattr__(self, "cities", np.asarray(self.cities, dtype=object))
+
+    def __len__(self) -> int:
+        return len(self.cities)
+
+    def __repr__(self) -> str:
+        return f"Economy of {len(self):,} cities"
+
+    def destinations(self, origins: slice = slice(None)) -> np.ndarray:
+        """The other cities that a patient who can pay may choose: equation (4)."""
+        cities = np.arange(len(self))
+        elsewhere = (cities != cities[origins, None]) & np.isfinite(self.hours[origins])
+        return elsewhere & (self.beds >= self.beds[origins, None])
+
+
+class Budgets(NamedTuple):
+    healthy: np.ndarray
+    home: np.ndarray
+    away: np.ndarray
+    """Travel is feasible where this is positive."""
+
+
+def budgets(model: Model, economy: Economy) -> Budgets:
+    """Consumption of the healthy, and of the sick by where they are treated."""
+    income = np.outer(economy.income, model.incomes().productivity)
+    home = np.multiply.outer(model.sick_productivity, income)
+    return Budgets(income, home, home - model.travel_fee + economy.subsidy.paid(income))
