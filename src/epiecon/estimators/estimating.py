@@ -1,0 +1,144 @@
+"""`estimate`: from a table and a formula to a checked result."""
+
+import importlib
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from epiecon.estimators.covariance import covariance
+from epiecon.estimators.fit import Fit, Request
+from epiecon.estimators.formula import Grouping, parse_formula, parse_terms
+from epiecon.estimators.result import Estimate
+from epiecon.estimators.sample import Sample, describe_dropped, read_sample
+from epiecon.estimators.syntax import column
+from epiecon.runs.config import validate
+from epiecon.runs.errors import InputError, suggest
+from epiecon.runs.tables import TableOptions, TableSource
+
+
+class _Kind(NamedTuple):
+    module: str
+    function: str
+    options: tuple[str, ...] = ()
+    small_sample: bool = False
+    robust: bool = False
+
+
+KINDS = {
+    "ols": _Kind("linear", "fit_linear", ("weights",), small_sample=True),
+    "iv": _Kind("linear", "fit_linear", ("weights",), small_sample=True),
+    "logit": _Kind("glm", "fit_logit", ("weights",), small_sample=True),
+    "poisson": _Kind("glm", "fit_poisson", ("weights",), small_sample=True),
+}
+
+
+def estimate(
+    kind: str,
+    data: TableSource,
+    formula: str,
+    *,
+    cluster: str | Sequence[str] | None = None,
+    weights: str | None = None,
+    vcov: str | None = None,
+    event: str | None = None,
+    ties: str | None = None,
+    inflate: str | None = None,
+    format: TableOptions | Mapping[str, Any] | None = None,
+) -> Estimate:
+    """Fit a model to a DataFrame, or to a CSV, Excel, Stata or Parquet file.
+
+    `formula` is fixest's, as in "y ~ x + i(year, income, ref=2019) | person + region^year".
+    `cluster` names one or two columns; without it, `vcov` is "model" or "robust". `event` and
+    `ties` are for "cox", and `inflate` for "zinb". `format` settles doubts about the file.
+    """
+    if kind not in KINDS:
+        raise InputError(f"Unknown estimator '{kind}'. {suggest(kind, KINDS)}")
+    method = KINDS[kind]
+    given = {"weights": weights, "event": event, "ties": ties, "inflate": inflate}
+    for option, value in given.items():
+        if value is not None and option not in method.options:
+            takers = ", ".join(name for name, other in KINDS.items() if option in other.options)
+            raise InputError(f"The option '{option}' is for {takers}, not for {kind}.")
+    if vcov not in (None, "model", "robust") or (vcov == "model" and cluster):
+        raise InputError(f"vcov cannot be '{vcov}': it is 'robust' or, with no clusters, 'model'.")
+    request = Request(
+        parse_formula(formula),
+        _clusters(cluster),
+        method.robust if vcov is None else vcov == "robust",
+        None if weights is None else column(weights),
+        None if event is None else column(event),
+        "efron" if ties is None else ties,
+        None if inflate is None else parse_terms(inflate),
+    )
+    if bool(request.formula.endogenous) != (kind == "iv"):
+        raise InputError("'iv', and no other estimator, ends in '| endogenous ~ instruments'.")
+    options = validate(TableOptions, format) if isinstance(format, Mapping) else format
+    solver = getattr(
+        importlib.import_module(f"epiecon.estimators.{method.module}"), method.function
+    )
+    return _finish(kind, formula, solver(_read(data, request, options), request), request)
+
+
+def _clusters(cluster: str | Sequence[str] | None) -> tuple[Grouping, ...]:
+    listed = [cluster] if isinstance(cluster, str) else list(cluster or ())
+    names = [name for item in listed for name in item.replace("+", ",").split(",")]
+    groupings = dict.fromkeys(tuple(part.strip(" `") for part in name.split("^")) for name in names)
+    if len(groupings) > 2:
+        raise InputError(f"Errors are clustered in one or two ways, not in {len(groupings)}.")
+    return tuple(groupings)
+
+
+def _read(data: TableSource, request: Request, options: TableOptions | None) -> Sample:
+    formula = request.formula
+    sides = [formula.regressors, *filter(None, [request.inflate])]
+    terms = [*(term for side in sides for term in side.terms), *formula.endogenous]
+    if repeated := set(formula.endogenous) & {*formula.regressors.terms, *formula.instruments}:
+        name = repeated.pop()[0].node.text
+        raise InputError(f"'{name}' is endogenous, so it cannot be exogenous or an instrument too.")
+    numbers = [formula.outcome, *(offset for side in sides for offset in side.offsets)]
+    sample = read_sample(
+        data,
+        [*numbers, *filter(None, [request.weights, request.event])],
+        [variable for term in (*terms, *formula.instruments) for variable in term],
+        [*formula.effects, *request.clusters],
+        options,
+    )
+    if request.weights is None:
+        return sample
+    weights = sample.numbers(request.weights)
+    sample.refuse(request.weights, weights < 0, "a weight cannot be negative")
+    return sample.without(weights == 0, "zero weight")
+
+
+def _finish(kind: str, formula: str, fit: Fit, request: Request) -> Estimate:
+    names = pd.Index(fit.names)
+    if names.has_duplicates:
+        raise InputError(f"Two terms are named '{names[names.duplicated()][0]}'. Rename a column.")
+    errors = covariance(fit, request, KINDS[kind].small_sample)
+    matrix = fit.transform @ errors.matrix @ fit.transform.T
+    statistics = dict(fit.statistics)
+    if errors.cluster_counts:
+        statistics["n_clusters"] = min(errors.cluster_counts)
+    notes = [*fit.sample.table.notes, *fit.notes, *errors.notes]
+    if fit.sample.dropped:
+        notes.append(describe_dropped(fit.sample.dropped))
+    if fit.collinear:
+        notes.append(f"Terms dropped as collinear: {', '.join(fit.collinear)}.")
+    return Estimate(
+        kind,
+        formula,
+        pd.Series(fit.transform @ fit.solution, names, name="coef"),
+        pd.DataFrame(matrix, names, names),
+        len(fit.sample),
+        fit.checks,
+        errors.description,
+        errors.df,
+        fit.sample.dropped,
+        fit.collinear,
+        statistics,
+        notes,
+        fit.sample.rows,
+        fit.fitted,
+        None if fit.baseline is None else fit.baseline(matrix),
+    )

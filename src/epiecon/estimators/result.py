@@ -1,0 +1,195 @@
+"""The result of every estimator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from epiecon.estimators import presenting
+from epiecon.runs.checks import Check, all_passed, check_table
+from epiecon.runs.errors import InputError, suggest
+from epiecon.runs.files import write_text
+from epiecon.runs.tables import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from epiecon.estimators.baseline import Baseline
+
+Restriction = str | Mapping[str, float]
+
+
+class WaldTest(NamedTuple):
+    statistic: float
+    """On the chi-squared scale, which is `df` times F."""
+    df: int
+    p_value: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimate:
+    """Coefficients with their covariance, their checks, and what was left out."""
+
+    kind: str
+    formula: str
+    coef: pd.Series
+    vcov: pd.DataFrame
+    n: int
+    checks: Sequence[Check]
+    errors: str
+    """How the covariance was estimated."""
+    df: float = np.inf
+    """Of the t distribution behind intervals and tests; infinite for the normal."""
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    """Rows, by reason."""
+    collinear: Sequence[str] = ()
+    statistics: Mapping[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    rows: np.ndarray | None = None
+    """The positions in the table of the rows that were used."""
+    fitted: np.ndarray | None = None
+    """The expected outcome in those rows, where the model gives one."""
+    baseline: "Baseline | None" = None
+    """The baseline hazards of a Cox model."""
+
+    @property
+    def se(self) -> pd.Series:
+        return pd.Series(np.sqrt(np.diag(self.vcov).clip(0)), self.coef.index, name="se")
+
+    @property
+    def verified(self) -> bool:
+        return all_passed(self.checks)
+
+    @property
+    def status(self) -> str:
+        return "verified" if self.verified else "unverified"
+
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """One row for each term: estimate, se, statistic, p_value, lower and upper."""
+        if not 0 < level < 1:
+            raise InputError(f"The level must be between 0 and 1, such as 0.95, not {level}.")
+        se = self.se
+        statistic, margin = self.coef / se, special.stdtrit(self.df, (1 + level) / 2) * se
+        columns = {
+            "estimate": self.coef,
+            "se": se,
+            "statistic": statistic,
+            "p_value": 2 * special.stdtr(self.df, -statistic.abs()),
+            "lower": self.coef - margin,
+            "upper": self.coef + margin,
+        }
+        return pd.DataFrame(columns).rename_axis("term").reset_index()
+
+    def confint(self, level: float = 0.95) -> pd.DataFrame:
+        return self.tidy(level).set_index("term")[["lower", "upper"]]
+
+    def percent_effects(self, level: float = 0.95, change: float = 1.0) -> pd.DataFrame:
+        """100 (exp(coefficient × change) − 1): the effect on a mean, odds or hazard, in percent.
+
+        For a linear model it applies if the outcome is in logs.
+        """
+        table = self.tidy(level)
+        table = table[~table["term"].str.fullmatch(r"(inflate_)?Intercept|log_theta")]
+        ends = np.sort(change * table[["lower", "upper"]].to_numpy(), axis=1)
+        with np.errstate(over="ignore"):
+            columns = {
+                "term": table["term"],
+                "percent": 100 * np.expm1(change * table["estimate"]),
+                "se": 100 * np.exp(change * table["estimate"]) * abs(change) * table["se"],
+                "lower": 100 * np.expm1(ends[:, 0]),
+                "upper": 100 * np.expm1(ends[:, 1]),
+            }
+        return pd.DataFrame(columns).reset_index(drop=True)
+
+    def wald(
+        self, restrictions: Restriction | Sequence[Restriction], values: float | Sequence[float] = 0
+    ) -> WaldTest:
+        """Test jointly that each restriction equals its value.
+
+        A restriction is a term, "a = b", "a = 0.5", or weights such as `{"a": 1, "b": -2}`.
+        """
+        listed = [restrictions] if isinstance(restrictions, str | Mapping) else list(restrictions)
+        if not listed or np.size(values) not in (1, len(listed)):
+            raise InputError("A Wald test needs restrictions, and one value or one for each.")
+        parsed = [self._restriction(restriction) for restriction in listed]
+        matrix = np.array([row for row, _ in parsed])
+        gaps = matrix @ self.coef.to_numpy() - [value for _, value in parsed] - np.asarray(values)
+        variance = matrix @ self.vcov.to_numpy() @ matrix.T
+        scale = np.sqrt(np.diag(variance).clip(1e-300))
+        correlation = variance / np.outer(scale, scale)
+        if np.linalg.eigvalsh(correlation)[0] < 1e-11:
+            raise InputError(
+                "These restrictions cannot be tested together: some repeat others, "
+                "or there are more of them than the clusters can support."
+            )
+        count = len(listed)
+        statistic = float(gaps / scale @ np.linalg.solve(correlation, gaps / scale))
+        if np.isinf(self.df):
+            return WaldTest(statistic, count, float(special.chdtrc(count, statistic)))
+        return WaldTest(statistic, count, float(special.fdtrc(count, self.df, statistic / count)))
+
+    def plot(self, terms: Sequence[str] | None = None, level: float = 0.95) -> "Figure":
+        """Coefficients with their intervals; by default all but the intercepts."""
+        table = self.tidy(level)
+        slopes = ~table["term"].str.fullmatch("(inflate_)?Intercept")
+        if terms is not None:
+            table = table.iloc[[self._position(term) for term in terms]]
+        elif slopes.any():
+            table = table[slopes]
+        return presenting.coefficient_plot(self, table, level)
+
+    def to_csv(self, path: str | Path, level: float = 0.95) -> None:
+        write_csv(self.tidy(level), path)
+
+    def to_latex(self, path: str | Path | None = None) -> str:
+        """A tabular that needs no package. It is also saved, if `path` is given."""
+        text = presenting.latex_table(self)
+        if path is not None:
+            write_text(Path(path), text)
+        return text
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `epiecon estimate --json` prints."""
+        return {
+            "format_version": 1,
+            "status": self.status,
+            "estimator": self.kind,
+            "formula": self.formula,
+            "n": self.n,
+            "coef": self.coef.to_dict(),
+            "se": self.se.to_dict(),
+            "errors": self.errors,
+            **self.statistics,
+            "dropped": dict(self.dropped),
+            "collinear": list(self.collinear),
+            "checks": check_table(self.checks).to_dict("records"),
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        return "\n".join([presenting.text_summary(self, self.tidy()), *self.notes])
+
+    def _position(self, term: str) -> int:
+        if term in self.collinear:
+            raise InputError(f"The term '{term}' was dropped as collinear.")
+        if term not in self.coef.index:
+            raise InputError(f"The model has no term '{term}'. {suggest(term, self.coef.index)}")
+        return list(self.coef.index).index(term)
+
+    def _restriction(self, restriction: Restriction) -> tuple[np.ndarray, float]:
+        row, value = np.zeros(len(self.coef)), 0.0
+        weights = [(restriction, 1.0)] if isinstance(restriction, str) else [*restriction.items()]
+        if isinstance(restriction, str) and restriction not in self.coef and "=" in restriction:
+            sign = " = " if " = " in restriction else "="
+            left, _, right = (side.strip() for side in restriction.rpartition(sign))
+            try:
+                weights, value = [(left, 1.0)], float(right)
+            except ValueError:
+                weights = [(left, 1.0), (right, -1.0)]
+        for term, weight in weights:
+            row[self._position(term)] += weight
+        return row, value
