@@ -82,6 +82,10 @@ def test_trade_cheaper_than_staying_at_home_is_pointed_out(country, calibration)
     assert "less than selling at home" in calibrate(country, Model(cost_level=0.3)).notes[0]
 
 
+def test_a_baseline_that_workers_have_left_is_pointed_out(country):
+    assert "of workers move before" in calibrate(country, Model(migration="free")).notes[0]
+
+
 def test_a_target_out_of_reach_is_refused(country):
     with pytest.raises(InputError, match="nearest that the model comes is shipment_km"):
         calibrate(country, targets=Targets(shipment_km=5000))

@@ -125,6 +125,16 @@ def test_stability_of_two_like_regions_whose_workers_move(scale, stable):
     assert stability_check(found).passed == stable
 
 
+def test_clusters_that_hardly_trade_with_each_other_converge(failed):
+    economy, rng = random_economy(0, regions=60), np.random.default_rng(0)
+    position = np.cumsum(rng.exponential(1, 60) ** 1.5) * 1.5
+    weights = np.tile(np.exp(-np.abs(position - position[:, None])), (2, 1, 1))
+    access = BilateralAccess(weights, 0 * weights)
+    found = solve_equilibrium(replace(economy, access=access, deficit=np.zeros(60)))
+    assert 200 < found.rounds < 1000
+    assert not failed(equilibrium_checks(found))
+
+
 def test_no_convergence_is_an_error(monkeypatch):
     monkeypatch.setattr(solver, "MAX_ROUNDS", 3)
     with pytest.raises(ConvergenceError, match="after 3 rounds"):

@@ -86,6 +86,12 @@ def test_roads_listed_both_ways_count_once(tables):
     assert len(network.roads) == len(back)
 
 
+@pytest.mark.parametrize("factor", [0.62, 1000])
+def test_lengths_in_other_units_are_pointed_out(tables, factor):
+    tables["edges"]["km"] *= factor
+    assert "Check that km is in kilometres" in read_country(**tables).notes[0]
+
+
 def test_a_disconnected_network_names_the_nodes(tables):
     edges = tables["edges"]
     edges = edges[(edges["from"] != "C007") & (edges["to"] != "C007")]

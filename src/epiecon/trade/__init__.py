@@ -3,6 +3,8 @@
 from epiecon.trade.appraisal import appraise
 from epiecon.trade.calibration import calibrate
 from epiecon.trade.country import read_country
+from epiecon.trade.estimation.routes import estimate_routes
+from epiecon.trade.estimation.simulation import simulate_customs
 from epiecon.trade.model import Finance, Model, Targets
 from epiecon.trade.ranking import rank_segments
 from epiecon.trade.simulation import simulate_country
@@ -21,11 +23,13 @@ __all__ = [
     "calibrate",
     "change_tariffs",
     "edges_from_road_graph",
+    "estimate_routes",
     "rank_segments",
     "read_country",
     "read_network",
     "read_world",
     "shortest_distances",
     "simulate_country",
+    "simulate_customs",
     "spanning_tree_network",
 ]

@@ -67,6 +67,12 @@ class Calibration:
                     f"{factors.max():.3g}, so that their totals agree with the input-output "
                     "table. Their regional shares are matched."
                 )
+        if self.model.migration == "free":
+            moves = self.baseline.equilibrium.workers - self.fitted.equilibrium.workers
+            notes.append(
+                f"With free migration, {np.abs(moves).sum() / 2:.0%} of workers move before any "
+                "project is valued. free-with-amenities keeps them where the data have them."
+            )
         shipping = self.baseline.shipping
         between = shipping.domestic.log_cost[~np.eye(len(shipping.regions), dtype=bool)]
         too_cheap = country.sectors.traded & (between.min() + shipping.log_sector_factor < 0)

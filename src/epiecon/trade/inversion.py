@@ -54,7 +54,7 @@ class _Problem:
             economy = self._economy(state[1], wage_bill, deficit, np.zeros(self.shape))
             return economy, economy.markets(state[0] + absent, wage_bill, sales)
 
-        def adjust(state: Arrays) -> Arrays:
+        def adjust(state: Arrays, _: object) -> Arrays:
             markets = open_markets(state)[1]
             local = markets.sales - markets.outflow
             response = 1 - np.nan_to_num(local**2 / markets.spending / markets.sales)
@@ -90,11 +90,11 @@ class _Problem:
             log_cost = economy.log_unit_cost(log_wage, log_price, sales)
             return economy, log_wage, economy.markets(log_cost, wage_bill, sales)
 
-        def adjust(state: Arrays) -> Arrays:
+        def adjust(state: Arrays, ripple: np.ndarray | None) -> Arrays:
             economy, _, markets = open_markets(state)
             wage_bill = self.technology.wage_bill(markets.sales)
             # Productivity reaches costs again through inputs, by the ratio of sales to wages.
-            step = cost_adjustment(economy, markets) * wage_bill / markets.sales.sum(axis=1)
+            step = cost_adjustment(economy, markets, ripple) * wage_bill / markets.sales.sum(axis=1)
             log_productivity = state[0].copy()
             log_productivity[home] -= step[home] - np.average(step[home], weights=accounts.size)
             ease = self._adjust_crossing(state[1], markets)
@@ -105,11 +105,14 @@ class _Problem:
                 log_intensity(markets.sales, wage_bill),
             )
 
+        def observe(state: Arrays, rounds: int = 0) -> Equilibrium:
+            economy, log_wage, markets = open_markets(state)
+            return Equilibrium.of(economy, log_wage, economy.workers, markets, rounds)
+
         typical = log_intensity(accounts.sector_sales[None], np.ones(1)) + np.zeros(self.shape)
         start = start or (np.zeros(self.shape[0]), self._first_crossing(), 0 * typical, typical)
-        state, rounds = iterate(adjust, start, _TOLERANCE, "The calibration to sizes")
-        economy, log_wage, markets = open_markets(state)
-        return Inversion(Equilibrium.of(economy, log_wage, economy.workers, markets, rounds), state)
+        state, rounds = iterate(adjust, start, _TOLERANCE, "The calibration to sizes", observe)
+        return Inversion(observe(state, rounds), state)
 
     def _economy(
         self, log_ease: np.ndarray, wage_bill: np.ndarray, deficit: np.ndarray, log_tfp: np.ndarray

@@ -8,21 +8,26 @@ from epiecon.runs.result import Result
 from epiecon.trade import figures
 from epiecon.trade.appraisal import appraise_segments
 from epiecon.trade.calibration import Calibration, calibrate
-from epiecon.trade.config import RoadData, RoadsConfig
+from epiecon.trade.config import RoadsConfig
 from epiecon.trade.country import read_country
+from epiecon.trade.estimation.routes import estimate_routes
+from epiecon.trade.estimation.simulation import simulate_customs
 from epiecon.trade.markets.checks import worst
+from epiecon.trade.model import Model
 from epiecon.trade.projects import by_project
 from epiecon.trade.ranking import rank_segments
 from epiecon.trade.reporting import baseline_tables, project_tables, summaries
 from epiecon.trade.simulation import simulate_country
-from epiecon.trade.sources import find_tables
-from epiecon.trade.transport.road_graph import edges_from_road_graph
+from epiecon.trade.sources import Reader, find_tables
+from epiecon.trade.transport.network import Network
+from epiecon.trade.transport.road_graph import load_road_graph
 from epiecon.trade.variants import restricted_appraisals
 
 Config = RoadsConfig
 
 _COUNTRY_TABLES = ["nodes", "edges", "sectors", "inputs", "sales", "projects"]
 _MAP_TABLES = ["points", "lines"]
+_CUSTOMS_TABLES = ["shipments", "prices"]
 _HEADLINES = ["welfare_percent", "net_return_percent", "domestic_trade_percent", "exports_percent"]
 _ROUGH_PERCENT = 5
 _PARAMETERS = {"road_costs", "route_elasticity", "port_elasticity", "heaviness_elasticity"}
@@ -31,9 +36,15 @@ _PARAMETERS = {"road_costs", "route_elasticity", "port_elasticity", "heaviness_e
 def solve(config: Config) -> Result:
     sources, inputs = _sources(config)
     tables = {name: sources[name] for name in _COUNTRY_TABLES if name in sources}
-    country = read_country(**tables, options=config.data.format if config.data.folder else None)
+    country = read_country(**tables, options=config.data.format)
     model = config.model
     parts: list[Result] = []
+    if config.estimation.enabled:
+        model, estimates = _estimation(country.network, sources, config)
+        parts.append(estimates)
+    elif unused := [name for name in _CUSTOMS_TABLES if name in sources]:
+        note = f"The {' and '.join(unused)} were not used: set estimation.enabled=true."
+        parts.append(Result("", [], {}, notes=[note]))
     calibration = calibrate(country, model, config.targets, config.estimation.distance_weights)
     if country.projects is not None:
         parts.insert(0, _projects(calibration, config))
@@ -48,20 +59,35 @@ def _sources(config: Config) -> tuple[dict[str, Any], Result]:
     """The tables to read, and the part of the result that saves those which were made here."""
     if config.data.folder is None:
         size = config.simulation
-        made = simulate_country(size.cities, size.sectors, config.seed).tables
+        simulation = simulate_country(size.cities, size.sectors, config.seed)
+        made = simulation.tables
+        if config.estimation.enabled:
+            made = made | simulate_customs(simulation.country.network, seed=config.seed)
         note = "The country is simulated. Its tables, saved with this run, show the input layout."
         return made, Result(" (simulated data)", [], {}, made, notes=[note])
-    optional = [*_COUNTRY_TABLES, *_MAP_TABLES]
+    optional = [*_COUNTRY_TABLES, *_MAP_TABLES, *_CUSTOMS_TABLES]
     files = find_tables(config.data.folder, ["nodes"], optional)
-    made = {} if "edges" in files else {"edges": _edges_from_map(files, config.data)}
-    return files | made, Result("", [], {}, made)
-
-
-def _edges_from_map(files: dict[str, Any], data: RoadData) -> Any:
+    if "edges" in files:
+        return files, Result("", [], {})
     if not all(name in files for name in _MAP_TABLES):
-        raise InputError(f"{data.folder} needs edges.csv, or else points.csv and lines.csv.")
-    sources = files["nodes"], files["points"], files["lines"]
-    return edges_from_road_graph(*sources, data.radius_km, data.format)
+        raise InputError(f"{config.data.folder} needs edges.csv, or else points.csv and lines.csv.")
+    reader, the_map = Reader(config.data.format), (files["points"], files["lines"])
+    made = {"edges": load_road_graph(reader, files["nodes"], *the_map, config.data.radius_km)}
+    return files | made, Result("", [], {}, made, notes=reader.notes)
+
+
+def _estimation(network: Network, sources: dict[str, Any], config: Config) -> tuple[Model, Result]:
+    estimates = estimate_routes(
+        network,
+        sources.get("shipments"),
+        sources.get("prices"),
+        config.model,
+        distance_weights=config.estimation.distance_weights,
+        planned_type=config.estimation.planned_type,
+        options=config.data.format,
+    )
+    tables = {"estimates": estimates.parameters, "regressions": estimates.regressions}
+    return estimates.model, Result("", estimates.checks, {}, tables, notes=estimates.notes)
 
 
 def _baseline(calibration: Calibration) -> Result:
@@ -123,6 +149,6 @@ def _joined(parts: list[Result], calibration: Calibration) -> Result:
         results={key: value for part in parts for key, value in part.results.items()},
         tables={key: table for part in parts for key, table in part.tables.items()},
         figures={key: draw for part in parts for key, draw in part.figures.items()},
-        notes=[note for part in reversed(parts) for note in part.notes],
+        notes=list(dict.fromkeys(note for part in reversed(parts) for note in part.notes)),
         solution=calibration,
     )

@@ -19,6 +19,10 @@ TOLERANCE = 1e-11
 MAX_ROUNDS = 10_000
 WAGE_DAMPING = 0.7
 MIGRATION_DAMPING = 0.2
+_STAGE = 200
+_NEAR = 1e-2
+_LEAST_TIE = 1e-4
+"""Limits how far the rounding error in a group's imbalance is magnified."""
 _NO_SALES = 1e-16
 """Stands for zero sales per unit of wages, which have no logarithm."""
 
@@ -74,12 +78,18 @@ def solve_equilibrium(
 ) -> Equilibrium:
     """Start from a nearby equilibrium, or else from equal wages and prices everywhere."""
     guess = _flat_state(economy) if start is None else state_of(start, economy)
-    state, rounds = iterate(partial(adjust_state, economy), guess, tolerance, "The equilibrium")
-    markets = _open_markets(economy, state)
-    return Equilibrium.of(economy, state[0], np.exp(state[1]), markets, rounds)
+
+    def observe(state: Arrays, rounds: int = 0) -> Equilibrium:
+        markets = _open_markets(economy, state)
+        return Equilibrium.of(economy, state[0], np.exp(state[1]), markets, rounds)
+
+    # Migration is capped in each round, and extrapolating from capped steps goes nowhere.
+    reach = 1.0 if economy.log_amenity is None else MIGRATION_DAMPING / 2
+    adjust = partial(adjust_state, economy)
+    return observe(*iterate(adjust, guess, tolerance, "The equilibrium", observe, reach))
 
 
-def adjust_state(economy: Economy, state: Arrays) -> Arrays:
+def adjust_state(economy: Economy, state: Arrays, ripple: np.ndarray | None = None) -> Arrays:
     """One round of adjustment, in the logs of wages, workers, prices and sales per wage bill."""
     log_wage, log_workers = state[:2]
     markets = _open_markets(economy, state)
@@ -87,7 +97,7 @@ def adjust_state(economy: Economy, state: Arrays) -> Arrays:
         log_workers = _migrate(economy, economy.log_amenity, markets, log_wage, log_workers)
     else:
         log_workers = np.log(economy.workers)
-    log_wage = log_wage + cost_adjustment(economy, markets)
+    log_wage = log_wage + cost_adjustment(economy, markets, ripple)
     inflation = np.log(np.exp(log_wage + log_workers).sum() / economy.world_wage_bill)
     intensity = log_intensity(markets.sales, economy.technology.wage_bill(markets.sales))
     return log_wage - inflation, log_workers, markets.log_price - inflation, intensity
@@ -100,7 +110,7 @@ def state_of(equilibrium: Equilibrium, economy: Economy) -> Arrays:
     return equilibrium.log_wage, np.log(workers), equilibrium.log_price, intensity
 
 
-def cost_adjustment(economy: Economy, markets: Markets) -> np.ndarray:
+def cost_adjustment(economy: Economy, markets: Markets, ripple: np.ndarray | None) -> np.ndarray:
     """The rise in each region's log costs that would close most of its trade imbalance.
 
     The imbalance is relative to the region's trade, not its income, so that a remote region
@@ -108,6 +118,8 @@ def cost_adjustment(economy: Economy, markets: Markets) -> np.ndarray:
     """
     receipts = markets.outflow.sum(axis=1) + np.maximum(economy.deficit, 0)
     payments = markets.inflow.sum(axis=1) + np.maximum(-economy.deficit, 0)
+    if ripple is not None:
+        return WAGE_DAMPING * np.tanh(ripple @ (receipts - payments))
     return WAGE_DAMPING * np.log(receipts / payments) / _responsiveness(economy, markets)
 
 
@@ -117,23 +129,59 @@ def log_intensity(sales: np.ndarray, size: np.ndarray) -> np.ndarray:
 
 
 def iterate(
-    adjust: Callable[[Arrays], Arrays], start: Arrays, tolerance: float, subject: str
+    adjust: Callable[[Arrays, np.ndarray | None], Arrays],
+    state: Arrays,
+    tolerance: float,
+    subject: str,
+    observe: Callable[[Arrays], Equilibrium] | None = None,
+    reach: float = 1.0,
 ) -> tuple[Arrays, int]:
-    """The arrays that `adjust` leaves unchanged, and the rounds that it took to find them."""
-    found = fixed_point(
-        lambda vector: pack(adjust(unpack(vector, start))),
-        pack(start),
-        tolerance=tolerance,
-        max_iterations=MAX_ROUNDS,
-    )
-    if not found.converged:
-        raise ConvergenceError(
-            f"{subject} was not found: after {found.iterations:,} rounds the logarithms still "
-            f"moved by {found.residual:.1e}, tolerance {tolerance:.0e}. Likely causes are regions "
-            "that hardly trade, a deficit that trade cannot carry, or strong economies of scale. "
-            "Try lower trade costs or elasticities."
+    """The arrays that `adjust` leaves unchanged, and the rounds that it took to find them.
+
+    If progress stalls near the end, every other stage of rounds gives `adjust` the `_ripple` of
+    what `observe` returns.
+    """
+
+    def update(vector: np.ndarray, ripple: np.ndarray | None) -> np.ndarray:
+        return pack(adjust(unpack(vector, state), ripple))
+
+    rounds, ripple = 0, None
+    while rounds < MAX_ROUNDS:
+        found = fixed_point(
+            partial(update, ripple=ripple),
+            pack(state),
+            tolerance=tolerance,
+            max_iterations=min(MAX_ROUNDS - rounds, _STAGE if observe else MAX_ROUNDS),
+            reach=reach,
         )
-    return unpack(found.value, start), found.iterations
+        state, rounds = unpack(found.value, state), rounds + found.iterations
+        if found.converged:
+            return state, rounds
+        if found.iterations < _STAGE:
+            break
+        stalled = ripple is None and found.residual < _NEAR
+        ripple = _ripple(observe(state)) if observe and stalled else None
+    raise ConvergenceError(
+        f"{subject} was not found: after {rounds:,} rounds the logarithms still moved by "
+        f"{found.residual:.1e}, tolerance {tolerance:.0e}. Likely causes are regions that hardly "
+        "trade, a deficit that trade cannot carry, or strong economies of scale. "
+        "Try lower trade costs or elasticities."
+    )
+
+
+def _ripple(near: Equilibrium) -> np.ndarray:
+    """How every region's costs must move to close one region's imbalance: an inverse Laplacian.
+
+    Regions that trade with one another, and hardly with the rest, must move as a group. Adjusting
+    each by its own imbalance takes thousands of rounds to do that.
+    """
+    ties = np.zeros((len(near.log_wage),) * 2)
+    for sector, elasticity in enumerate(near.economy.trade_elasticity):
+        ties += (0.5 + elasticity) * near.flows(sector)
+    ties = ties + ties.T
+    np.fill_diagonal(ties, 0)
+    total = ties.sum(axis=1)
+    return np.linalg.inv((1 + _LEAST_TIE) * np.eye(len(ties)) - ties / total[:, None]) / total
 
 
 def _responsiveness(economy: Economy, markets: Markets) -> np.ndarray:

@@ -17,6 +17,7 @@ from epiecon.trade.sources import Reader, Source
 
 ENDS = ["start", "end"]
 ROAD_KEY = [*ENDS, "type"]
+_USUAL_DETOURS = 0.9, 3.0
 ROAD_DEFAULTS: dict[str, str | float] = {"type": "regular", "km": np.nan, "opened": -np.inf}
 
 
@@ -106,6 +107,12 @@ def load_network(reader: Reader, nodes: Source, edges: Source) -> Network:
         network.link_names(roads[ENDS]),
         "Every road is two-way, but the edges table has differing rows of one type for",
     )
+    detour = roads["km"].sum() / max(network.straight_km(roads[ENDS]).sum(), 1e-9)
+    if not _USUAL_DETOURS[0] < detour < _USUAL_DETOURS[1]:
+        reader.notes.append(
+            f"edges: the roads are {detour:.3g} times as long as straight lines between their "
+            "nodes. Check that km is in kilometres, and that lon and lat are right."
+        )
     network = replace(network, roads=roads)
     network.require_connected()
     return network

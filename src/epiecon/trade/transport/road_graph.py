@@ -36,7 +36,12 @@ def edges_from_road_graph(
     `km` is the great-circle distance, and `road_km` the length of that way. An edge is `opened`
     in the first year in which the lines that were open by then make it.
     """
-    reader = Reader(options)
+    return load_road_graph(Reader(options), nodes, points, lines, radius_km)
+
+
+def load_road_graph(
+    reader: Reader, nodes: Source, points: Source, lines: Source, radius_km: float
+) -> pd.DataFrame:
     cities = Network(load_nodes(reader, nodes), pd.DataFrame())
     places, segments = _read_map(reader, points, lines)
     parts = [
