@@ -30,6 +30,11 @@ KINDS = {
     "iv": _Kind("linear", "fit_linear", ("weights",), small_sample=True),
     "logit": _Kind("glm", "fit_logit", ("weights",), small_sample=True),
     "poisson": _Kind("glm", "fit_poisson", ("weights",), small_sample=True),
+    "clogit": _Kind("conditional", "fit_clogit"),
+    "truncated-poisson": _Kind("conditional", "fit_truncated_poisson", robust=True),
+    "hurdle": _Kind("conditional", "fit_hurdle", robust=True),
+    "zinb": _Kind("zinb", "fit_zinb", ("inflate",)),
+    "cox": _Kind("cox", "fit_cox", ("event", "ties")),
 }
 
 

@@ -21,12 +21,16 @@ _ESCAPES = str.maketrans(
 )
 
 
+def text_table(table: pd.DataFrame) -> str:
+    return table.set_index("term").rename_axis(None).to_string(float_format="{:.5g}".format)
+
+
 def text_summary(estimate: "Estimate", table: pd.DataFrame) -> str:
     facts = [
         f"{name} = {value:,}" if isinstance(value, int) else f"{name} = {value:.6g}"
         for name, value in flatten({"n": estimate.n, **estimate.statistics})
     ]
-    body = table.set_index("term").rename_axis(None).to_string(float_format="{:.5g}".format)
+    body = text_table(table)
     lines = [f"{estimate.kind}: {estimate.formula}", ", ".join(facts), f"Errors: {estimate.errors}"]
     return "\n".join([*lines, "", body, "", *map(str, estimate.checks), estimate.status])
 
