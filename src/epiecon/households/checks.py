@@ -71,7 +71,7 @@ def equilibrium_checks(snapshot: Snapshot, tolerance: float = 1e-7) -> list[Chec
 
 def bellman_check(snapshot: Snapshot) -> Check:
     setting, policy, economy = snapshot.setting, snapshot.policy, snapshot.setting.economy
-    payoff = economy.utility(policy.consumption) - np.array(economy.disutility)
+    payoff = economy.utility(policy.consumption) - np.array(economy.disutility) + setting.offset
     change = expected_change(setting, policy, snapshot.value)
     in_goods = policy.consumption * economy.marginal_utility(policy.consumption)
     residual = (payoff + change - economy.discount_rate * snapshot.value) / in_goods
@@ -143,7 +143,7 @@ def path_checks(path: Path, tolerance: float = 1e-5) -> list[Check]:
     for n, (economy, row) in enumerate(zip(transition.economies, table.itertuples(), strict=True)):
         labour = shares[n] @ economy.efficiency
         assets.append(capital[n] / labour / economy.capital_per_worker(row.r) - 1)
-        contacts.append(shares[n, INFECTED] * economy.contagion[INFECTED] - row.exposure)
+        contacts.append(max(shares[n, INFECTED], 0) * economy.contagion[INFECTED] - row.exposure)
         if stencil := transition.timeline.forward[n]:
             growth = np.dot(
                 [stencil.now, -stencil.last, stencil.before], capital[[n, n - 1, n - 2]]

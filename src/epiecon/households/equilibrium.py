@@ -25,6 +25,8 @@ Response = Callable[[Setting], tuple[Floats, Policy]]
 _GAP_UNIT = 1e-7
 _BROYDEN_STEPS = 30
 _LONGEST_STEP = 1.5
+_NEAR_ENOUGH = 50
+"""A miss within so many tolerances is rounding, which no slower search would cure."""
 
 
 def solve_equilibrium(
@@ -34,17 +36,18 @@ def solve_equilibrium(
     *,
     respond: Response | None = None,
     tolerance: float = 1e-9,
+    levelled: bool = False,
 ) -> Snapshot:
     """Prices that clear the markets, searched from `near`, which may be on another grid.
 
     Households `respond` by the upwind scheme unless another rule is given. If the markets do not
     clear to `tolerance` (relative), the nearest miss is returned for the checks to judge.
     """
-    market = _Market(economy, wealth, respond or _upwind_response(wealth, near))
+    market = _Market(economy, wealth, respond or _upwind_response(wealth, near), levelled)
     start = market.unknowns(near)
     with suppress(ConvergenceError, np.linalg.LinAlgError):
         _broyden(market.excess, start, tolerance)
-    if market.miss > tolerance:
+    if market.miss > _NEAR_ENOUGH * tolerance:
         market.respond = respond or _upwind_response(wealth, near)
         _bracket(market.excess, start, tolerance)
     return market.best
@@ -74,10 +77,10 @@ class _Market:
 
     best: Snapshot
 
-    def __init__(self, economy: Economy, wealth: Floats, respond: Response) -> None:
+    def __init__(self, economy: Economy, wealth: Floats, respond: Response, levelled: bool) -> None:
         self.economy, self.wealth, self.respond = economy, wealth, respond
         self.contagious = any(economy.contagion)
-        self.miss = np.inf
+        self.levelled, self.miss = levelled, np.inf
 
     def unknowns(self, near: Snapshot | None) -> Floats:
         rate = self.economy.discount_rate
@@ -96,7 +99,7 @@ class _Market:
         cost = economy.discount_rate + economy.depreciation
         r = economy.discount_rate * (1 - gap / (1 + abs(gap) * economy.discount_rate / cost))
         prices = economy.prices(r, np.exp(unknowns[1]) if self.contagious else 0.0)
-        setting = Setting(economy, self.wealth, prices)
+        setting = Setting(economy, self.wealth, prices, levelled=self.levelled)
         value, policy = self.respond(setting)
         snapshot = Snapshot(setting, value, policy, stationary_mass(setting, policy))
         supply, floor = snapshot.supply, min(self.wealth[0], 0.0)

@@ -7,6 +7,7 @@ the coarsest wealth grid, and one more path measures how much they interact.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,8 @@ from epiecon.numerics.extrapolation import Estimate, extrapolate
 from epiecon.runs.errors import ConvergenceError, InputError
 from epiecon.runs.memory import require_memory
 
-_MAX_TIME_HALVINGS = 4
+_MAX_REFINEMENTS = 4
+_MAX_FAILURES = 2
 _MAX_CELLS = 8_000_000
 """Nodes times steps of the finest path, which keeps a run under 2 GB."""
 _SOLVER_ERROR = 1e-6
@@ -139,37 +141,18 @@ def solve_outbreak(
         )
     steps = scenario.steps if grid.extrapolate else min(scenario.steps, Scenario().steps)
 
-    def solve(stationary: Snapshot, timeline: Timeline, *near: Path) -> Path:
-        require_memory(
-            5 * 8 * stationary.mass.size * len(timeline.days),
-            f"A path of {len(stationary.mass):,} nodes and {len(timeline.days):,} steps",
-            "Lower grid.nodes or transition.steps.",
-        )
-        return solve_path(Transition(scenario, stationary, timeline), *near)
-
-    in_time: list[Path] = []
-    for halvings in range(_MAX_TIME_HALVINGS + 3):
-        try:
-            timeline = make_timeline(scenario, coarse, steps, halvings)
-            in_time = [*in_time[-2:], solve(coarse, timeline, *in_time[-1:])]
-        except ConvergenceError:
-            if halvings >= _MAX_TIME_HALVINGS:
-                raise
-            in_time = []
-        if len(in_time) == 3:
-            second, crossed = (solve(finer, p.transition.timeline, p) for p in in_time[:2])
-            error = _time_correction(tuple(in_time), second, crossed, _monitored).error
-            if _relative(_monitored(in_time[-1]), error).max() <= tolerance / 2:
-                break
-
+    timeline = make_timeline(scenario, coarse, steps)
+    in_time, second, crossed = _refined_in_time(
+        Transition(scenario, coarse, timeline), finer, tolerance
+    )
     timeline = in_time[0].transition.timeline
-    longer = solve(coarse, timeline.doubled(), in_time[0])
+    longer = _solve(scenario, coarse, timeline.doubled(), in_time[0])
     in_wealth = [in_time[0], second]
     while True:
-        in_wealth.append(solve(next(ladder), timeline, *in_wealth[-2:]))
+        in_wealth.append(_solve(scenario, next(ladder), timeline, *in_wealth[-2:]))
         if len(in_wealth) < LEVELS:
             continue
-        outbreak = Outbreak(tuple(in_wealth), tuple(in_time), crossed, longer)
+        outbreak = Outbreak(tuple(in_wealth), in_time, crossed, longer)
         nodes = 2 * len(outbreak.path.transition.stationary.mass) - 1
         full = nodes > grid.max_nodes or nodes * len(timeline.days) > _MAX_CELLS
         if full or outbreak.relative_errors.grid.max() <= tolerance:
@@ -178,7 +161,7 @@ def solve_outbreak(
         return outbreak
     stationary = on_other_grid(coarse, grid, grid.nodes)
     timeline = make_timeline(scenario, coarse, scenario.steps)
-    return replace(outbreak, plain=solve(stationary, timeline, in_time[-1]))
+    return replace(outbreak, plain=_solve(scenario, stationary, timeline, in_time[-1]))
 
 
 def make_timeline(
@@ -187,7 +170,11 @@ def make_timeline(
     """The first steps follow the disease's initial speed, and the horizon the slowest decay."""
     opening = Transition(scenario, stationary, Timeline(np.zeros(1)))
     mass = opening.initial_mass
-    policy, _ = best_policy(opening.setting(0, opening.supply(0, mass)), stationary.value)
+    setting = opening.setting(0, opening.supply(0, mass))
+    policy, _ = best_policy(setting, stationary.value)
+    if scenario.support and scenario.support.target == "infected":
+        # Support can make an early infection attractive, and then nobody prevents it.
+        policy = setting.policy(policy.consumption, 0 * policy.spending)
     flows = (policy.rates * mass).sum(axis=0)
     pace = 5 * DAYS_PER_QUARTER * mass[:, INFECTED].sum() / flows[:2].max()
     pace = min([pace, 5.0, *(shock.half_life_days for shock in scenario.shocks)])
@@ -202,6 +189,44 @@ def make_timeline(
         horizon = scenario.horizon_quarters * DAYS_PER_QUARTER
     days = stretched_days(scenario.event_days, horizon, pace, steps, halvings)
     return Timeline(days, scenario.time_order)
+
+
+def _solve(scenario: Scenario, stationary: Snapshot, timeline: Timeline, *near: Path) -> Path:
+    require_memory(
+        5 * 8 * stationary.mass.size * len(timeline.days),
+        f"A path of {len(stationary.mass):,} nodes and {len(timeline.days):,} steps",
+        "Lower grid.nodes or transition.steps.",
+    )
+    return solve_path(Transition(scenario, stationary, timeline), *near)
+
+
+def _refined_in_time(
+    first: Transition, finer: Snapshot, tolerance: float
+) -> tuple[tuple[Path, ...], Path, Path]:
+    """Three paths whose steps halve, and the first two of them again on a finer wealth grid."""
+    scenario, timeline = first.scenario, first.timeline
+    paths: list[Path] = []
+    for attempt in count():
+        try:
+            for steps in (timeline, timeline.divided(2), timeline.divided(4)):
+                paths = [*paths[-2:], _solve(scenario, first.stationary, steps, *paths[-1:])]
+        except ConvergenceError:
+            if attempt >= _MAX_FAILURES:
+                raise
+            timeline = timeline.divided(2)
+            continue
+        last = attempt >= _MAX_REFINEMENTS
+        value, error = extrapolate([_monitored(path) for path in paths], [timeline.order])
+        if last or _relative(value, error).max() <= tolerance:
+            second, crossed = (_solve(scenario, finer, p.transition.timeline, p) for p in paths[:2])
+            error = _time_correction(tuple(paths), second, crossed, _monitored).error
+            if last or _relative(value, error).max() <= 0.9 * tolerance:
+                break
+        # Steps first go where infection turns sharply; if that is not enough, everywhere.
+        finest, infected = paths[-1].transition.timeline, paths[-1].table["infected"].to_numpy()
+        fitted = timeline.fitted(finest.interpolate(infected, timeline.days), 10 * 2**attempt)
+        timeline = fitted if attempt < 2 else timeline.divided(2)
+    return tuple(paths), second, crossed
 
 
 def _monitored(path: Path) -> pd.Series:

@@ -48,6 +48,8 @@ class Support(Section):
     cap: float | None = Field(None, gt=0)
     """The most that is paid per head of the population and quarter; the transfer is cut to fit."""
     poorest_share: float = Field(0.25, gt=0, lt=1)
+    taper: float = Field(0.25, ge=0, le=1)
+    """Support for the poorest fades over this much wealth, as a share of the mean; 0 is a cliff."""
 
     def eligibility(self, start: Snapshot) -> Floats:
         """The part of each node and state that is paid. The poverty line is that of day 0."""
@@ -56,11 +58,10 @@ class Support(Section):
             eligible[:, [SUSCEPTIBLE, RECOVERED]] = 0
         if self.target == "poorest":
             wealth = start.setting.wealth
-            cut_off, edges = (
-                quantiles(wealth, start.marginal, self.poorest_share),
-                cell_edges(wealth),
-            )
-            eligible *= ((cut_off - edges[:-1]) / np.diff(edges)).clip(0, 1)[:, None]
+            line = quantiles(wealth, start.marginal, self.poorest_share)
+            # A cliff would be no sharper than the cell that it falls in.
+            width = np.maximum(self.taper * start.supply.capital, np.diff(cell_edges(wealth)))
+            eligible *= (0.5 + (line - wealth) / width).clip(0, 1)[:, None]
         return eligible
 
     def paid(self, claimants: float) -> float:

@@ -18,6 +18,23 @@ class Setting:
     wealth: Floats
     prices: Prices
     transfer: Floats | float = 0.0
+    levelled: bool = False
+    """Whether to offset the grid's tilt. The limit of ever finer grids is the same either way."""
+
+    @cached_property
+    def offset(self) -> Floats | float:
+        """A payoff, by node, that vanishes with the spacing and makes coarse grids behave.
+
+        Upwinding values a saver's interest at the slope half a cell ahead. That taxes the poor
+        more than the rich, and where risk is small it outweighs the forces that shape wealth.
+        This cancels it when nearly everyone saves, as the healthy do.
+        """
+        if not self.levelled:
+            return 0.0
+        economy, rate = self.economy, self.economy.discount_rate
+        income = economy.income(self.wealth, max(economy.efficiency), economy.prices(rate))
+        half_cell = (self.wealth[-1] - self.wealth[-2]) / 2
+        return -rate * half_cell * economy.marginal_utility(income)[:, None]
 
     @cached_property
     def income(self) -> Floats:

@@ -24,7 +24,8 @@ LEVELS = 4
 GRID_ORDERS = (1, 2)
 _FIRST_TOP = 12
 """The top of the grid starts at this many times the capital of an economy with no risk."""
-_TOP_SHARE_SOUGHT = 5e-5
+_GROWTH = 1.3
+_TOP_SHARE_SOUGHT = 2e-5
 _SOLVER_ERROR = 1e-8
 
 
@@ -92,15 +93,19 @@ def finer_equilibria(economy: Economy, grid: GridSettings) -> Iterator[Snapshot]
     snapshot = _first_equilibrium(economy, grid, nodes)
     while True:
         yield snapshot
-        snapshot = on_other_grid(snapshot, grid, 2 * len(snapshot.mass) - 1)
+        snapshot = on_other_grid(
+            snapshot, grid, 2 * len(snapshot.mass) - 1, snapshot.setting.levelled
+        )
 
 
-def on_other_grid(near: Snapshot, grid: GridSettings, nodes: int) -> Snapshot:
+def on_other_grid(
+    near: Snapshot, grid: GridSettings, nodes: int, levelled: bool = False
+) -> Snapshot:
     economy, (low, high) = near.setting.economy, near.setting.wealth[[0, -1]]
     wealth = _nodes(economy, low, high, nodes, grid)
     if is_disease_free(near):
         return disease_free(economy, wealth)
-    return solve_equilibrium(economy, wealth, near)
+    return solve_equilibrium(economy, wealth, near, levelled=levelled)
 
 
 def is_disease_free(snapshot: Snapshot) -> bool:
@@ -143,17 +148,27 @@ def _first_equilibrium(economy: Economy, grid: GridSettings, nodes: int) -> Snap
             f"about {capital:.3g}. Leave it out, and the grid follows the model."
         )
     wealth = _nodes(economy, low, high, nodes, grid)
-    if isinstance(economy, HealthEconomy):
+    levelled = isinstance(economy, HealthEconomy)
+    if levelled:
         free = disease_free(economy, wealth)
         with np.errstate(divide="ignore"):
             if epidemic(free)["r0"] <= 1:
                 return free
-    snapshot = solve_equilibrium(economy, wealth)
-    for _ in range(0 if grid.max_wealth else 20):
-        if top_share(snapshot) <= _TOP_SHARE_SOUGHT:
+    snapshot = solve_equilibrium(economy, wealth, levelled=levelled)
+    before_halving = np.inf
+    while top_share(snapshot) > _TOP_SHARE_SOUGHT:
+        # Wide spacing can lift r above the discount rate, and then the rich save without end.
+        excess = snapshot.setting.prices.r - economy.discount_rate
+        too_coarse = 0 < excess < 0.8 * before_halving
+        before_halving = excess if too_coarse else np.inf
+        if not too_coarse and grid.max_wealth:
             break
-        high = low + 1.3 * (high - low)
-        snapshot = solve_equilibrium(economy, _nodes(economy, low, high, nodes, grid), snapshot)
+        nodes = 2 * nodes if too_coarse else round(_GROWTH * nodes)
+        if nodes * 2 ** (LEVELS - 1) > grid.max_nodes:
+            break
+        high = high if too_coarse else low + _GROWTH * (high - low)
+        wealth = _nodes(economy, low, high, nodes, grid)
+        snapshot = solve_equilibrium(economy, wealth, snapshot, levelled=levelled)
     return snapshot
 
 

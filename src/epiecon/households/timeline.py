@@ -6,10 +6,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from epiecon.households.model import DAYS_PER_QUARTER
 from epiecon.numerics.arrays import Floats
+
+_NOTICE_DAYS = 2.0
+_FADING = 0.8
+"""Refinement falls by no more than this from one node to the next."""
+_LEAST_REFINEMENT = 1.15
 
 
 class Stencil(NamedTuple):
@@ -58,6 +64,27 @@ class Timeline:
         nodes = np.clip(latest - 1, spell[0], spell[-1] - 3) + np.arange(4)
         return nodes.tolist(), CubicSpline(self.days[nodes], np.eye(4))(day)
 
+    def divided(self, parts: Floats | float) -> "Timeline":
+        """About so many steps in place of each, changing smoothly. Two parts keep every node."""
+        parts, spells = np.broadcast_to(parts, self.days.shape), []
+        for spell in range(self.spell[-1] + 1):
+            days = self.days[self.spell == spell]
+            clock = cumulative_trapezoid(parts[self.spell == spell], initial=0)
+            finer = PchipInterpolator(clock, days)(np.linspace(0, clock[-1], round(clock[-1]) + 1))
+            spells.append([days[0], *finer[1:-1], days[-1]])
+        return Timeline(np.concatenate(spells), self.order)
+
+    def fitted(self, curve: Floats, sharpness: float) -> "Timeline":
+        """More steps where a curve bends: `sharpness` of them in the time that it takes to turn."""
+        wanted = np.zeros(len(self.days))
+        for spell in range(self.spell[-1] + 1):
+            nodes = self.spell == spell
+            bend = CubicSpline(self.days[nodes], curve[nodes] / curve.max())(self.days[nodes], 2)
+            wanted[nodes] = sharpness * np.gradient(self.days[nodes]) * np.sqrt(np.abs(bend))
+        index = np.arange(len(wanted))
+        fading = _FADING ** np.abs(index[:, None] - index)
+        return self.divided((wanted * fading).max(axis=1).clip(min=_LEAST_REFINEMENT))
+
     def doubled(self) -> "Timeline":
         """The same nodes, and more of the last step's length until twice the horizon."""
         end, step = self.days[-1], self.days[-1] - self.days[-2]
@@ -68,17 +95,18 @@ class Timeline:
 def stretched_days(
     events: list[float], horizon: float, pace: float, steps: int, halvings: int = 0
 ) -> Floats:
-    """Steps in proportion to `pace` plus the days since the last event.
+    """Steps that grow with `pace` plus the days since an event, and shrink before the next.
 
     `steps` would span the horizon if there were no event.
     """
     spells = []
     for first, last in pairwise([0.0, *events, horizon]):
-        span = np.log1p((last - first) / pace)
-        count = max(3, round(steps * span / np.log1p(horizon / pace))) * 2**halvings
-        days = first + pace * np.expm1(np.linspace(0, span, count + 1))
-        days[-1] = last
-        spells.append(days)
+        # Evenly spaced in the logarithm of (pace + days passed) / (notice + days left).
+        length, notice = last - first, _NOTICE_DAYS if last < horizon else 1e3 * horizon
+        ends = np.log([pace / (notice + length), (pace + length) / notice])
+        count = max(3, round(steps * (ends[1] - ends[0]) / np.log1p(horizon / pace)))
+        odds = np.exp(np.linspace(ends[0], ends[1], count * 2**halvings + 1)[1:-1])
+        spells.append([first, *(first + (odds * (notice + length) - pace) / (1 + odds)), last])
     return np.concatenate(spells)
 
 

@@ -6,7 +6,7 @@ expect are those that they bring about.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,8 @@ Decision = Callable[[int, Setting], tuple[Floats, Policy]]
 CAPITAL, LABOUR, EXPOSURE, CLAIMANTS = range(4)
 """The columns of a table of aggregates, which has a row for each node of time."""
 
-_MAX_ROUNDS = 100
+_ATTEMPTS = ((1.0, 24), (0.3, 40), (0.1, 80))
+"""Damping and rounds. A race to be infected, as for capped support, makes full steps overshoot."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +69,8 @@ class Transition:
         economy, support = self.economies[n], self.scenario.support
         prices = economy.prices(economy.interest_rate(capital, labour), exposure)
         paid = support.paid(claimants) * self.eligible if support and self.supported[n] else 0.0
-        return Setting(economy, self.stationary.setting.wealth, prices, paid)
+        end = self.stationary.setting
+        return Setting(economy, end.wealth, prices, paid, end.levelled)
 
     def supply(self, n: int, mass: Floats) -> Floats:
         claimants = float(np.vdot(self.eligible, mass)) if self.supported[n] else 0.0
@@ -112,7 +114,7 @@ class Path:
 def solve_backward(transition: Transition, expected: Floats) -> Decision:
     """The HJB equation in time: at each node, one Newton step from the extrapolated value."""
     timeline, rate = transition.timeline, transition.stationary.setting.economy.discount_rate
-    last = len(timeline.days) - 1
+    last, offset = len(timeline.days) - 1, transition.stationary.setting.offset
     values = np.empty((last + 1, *transition.initial_mass.shape))
     values[last] = transition.stationary.value
     for n in reversed(range(last)):
@@ -125,7 +127,10 @@ def solve_backward(transition: Transition, expected: Floats) -> Decision:
         setting = transition.setting(n, expected[n])
         policy, hamiltonian = best_policy(setting, guess)
         residual = (
-            hamiltonian - rate * guess + (stencil.before - stencil.now * stencil.ratio) * trend
+            hamiltonian
+            + offset
+            - rate * guess
+            + (stencil.before - stencil.now * stencil.ratio) * trend
         )
         values[n] = guess + Resolvent(setting, policy, rate + stencil.now).backward(residual)
     return lambda n, setting: (values[n], best_policy(setting, values[n])[0])
@@ -169,7 +174,7 @@ def solve_path(
     latest: list[Path] = []
     misses: list[float] = []
 
-    def update(logs: Floats) -> Floats:
+    def update(logs: Floats, damping: float) -> Floats:
         logs = logs.reshape(-1, 4)
         expected = (np.exp(logs) - floors).clip(min=0)
         latest.clear()
@@ -180,17 +185,20 @@ def solve_path(
             # The markets decide when to stop, since a small step in capital can hide a large miss.
             return logs.ravel()
         step[:, CAPITAL] += steady(step[:, CAPITAL] - step[:, LABOUR])
-        return (logs + step).ravel()
+        return (logs + damping * step).ravel()
 
-    start = _first_logs(transition, near).ravel()
-    found = fixed_point(update, start, tolerance=0, max_iterations=_MAX_ROUNDS, reach=0.3)
-    if not found.converged:
-        raise ConvergenceError(
-            f"The transition did not converge in {found.iterations} rounds: expectations missed by "
-            f"{min(misses):.1e}, tolerance {tolerance:.0e}. Raise transition.steps above "
-            f"{len(transition.timeline.days) - 1}, or try a milder shock."
-        )
-    return latest[0]
+    logs = _first_logs(transition, near).ravel()
+    for damping, rounds in _ATTEMPTS:
+        damped = partial(update, damping=damping)
+        found = fixed_point(damped, logs, tolerance=0, max_iterations=rounds, reach=1.0)
+        if found.converged:
+            return latest[0]
+        logs = found.value
+    raise ConvergenceError(
+        f"The transition did not converge in {len(misses)} rounds: expectations missed by "
+        f"{min(misses):.1e}, tolerance {tolerance:.0e}. Raise transition.steps above "
+        f"{len(transition.timeline.days) - 1}, or try a milder shock."
+    )
 
 
 def capital_stiffness(stationary: Snapshot) -> float:

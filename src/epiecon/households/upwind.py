@@ -63,7 +63,9 @@ def solve_value(
         policy, hamiltonian = best_policy(setting, value)
         if size <= tolerance:
             return value, policy
-        step = Resolvent(setting, policy, rate).backward(hamiltonian - rate * value)
+        step = Resolvent(setting, policy, rate).backward(
+            hamiltonian + setting.offset - rate * value
+        )
         value, size = value + step, np.abs(step).max() / unit
         if not np.isfinite(size):
             break
@@ -119,7 +121,7 @@ def _maximise(
         for i in range(nodes):
             below, above = above, 0.0
             if i < nodes - 1:
-                above = max((value[i + 1, j] - value[i, j]) / (wealth[i + 1] - wealth[i]), flattest)
+                above = (value[i + 1, j] - value[i, j]) / (wealth[i + 1] - wealth[i])
             # The neighbour's direction is tried first. Where value is concave, one at most holds.
             best, chosen, first = -np.inf, 0, direction
             for attempt in range(3):
@@ -128,11 +130,12 @@ def _maximise(
                     break
                 if not 0 <= i + trial < nodes:
                     continue
-                marginal = above if trial == 1 else below
+                slope = above if trial == 1 else below
+                marginal = max(slope, flattest)
                 c = model.best_consumption(marginal, risk_aversion)
                 total, gains = spend(i, j, count, marginal)
                 drift = income[i, j] - c - total
-                candidate = utility(c) + marginal * drift + gains
+                candidate = utility(c) + slope * drift + gains
                 if drift * trial > 0 and candidate >= best:
                     best, chosen, direction = candidate, trial, trial
                     consumption[i, j], saving[i, j] = c, drift

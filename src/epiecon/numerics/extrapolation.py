@@ -19,11 +19,12 @@ def extrapolate(values: Sequence[Any], orders: Sequence[int]) -> Estimate:
 
     Each order needs one value, and the limit and its error one more each. The error is the largest
     change that the last halving made to any extrapolation, so one lucky agreement cannot hide it.
+    Later stages count three times more each: they move most where steps are still too long.
     """
     if len(values) < len(orders) + 2:
         raise ValueError(f"{len(orders)} orders need {len(orders) + 2} values")
     error = 0.0
-    for order in orders:
+    for stage, order in enumerate(orders):
         values = [fine + (fine - coarse) / (2**order - 1) for coarse, fine in pairwise(values)]
-        error = np.maximum(abs(values[-1] - values[-2]), error)
+        error = np.maximum(3**stage * abs(values[-1] - values[-2]), error)
     return Estimate(values[-1], error)
