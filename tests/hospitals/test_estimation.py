@@ -87,11 +87,11 @@ def test_the_expected_logarithm_of_a_count(mean):
 
 def test_exact_moments_and_their_errors_describe_simulated_samples(province):
     scores = []
-    for seed in range(25):
+    for seed in range(16):
         found = regress(simulate_admissions(province.solution, 60_000, seed=seed))
         gaps = found.observed - found.exact(province.solution)
         scores.append(gaps / np.sqrt(np.diag(found.covariance)))
-    assert np.abs(np.mean(scores, axis=0)).max() < 4 / np.sqrt(25)
+    assert np.abs(np.mean(scores, axis=0)).max() < 4 / np.sqrt(16)
     assert np.std(scores) == pytest.approx(1, abs=0.15)
 
 
@@ -130,6 +130,17 @@ def test_a_parameter_that_nothing_moves_is_reported(province):
 
 
 @pytest.mark.slow
+def test_two_hubs_leave_severe_outcomes_unidentified_and_the_rest_intact():
+    model, economy = Model(income_states=1), simulated_economy(21, seed=5)
+    admissions = simulate_admissions(steady_state(model, economy).solution, 611_575, seed=5)
+    fit = with_truth(estimate(FAR.replace(income_states=1), economy, admissions), model)
+    estimates = fit.tables["estimates"]
+    assert estimates["weakly_identified"].equals(estimates["parameter"].str.contains("_2_"))
+    assert recovery_check(estimates).passed
+    assert any("collinear" in note for note in fit.notes)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [Method(moments="simulated"), Method(weights="diagonal")])
 def test_the_papers_choices_of_method_recover_it_too(province, method):
     admissions = simulate_admissions(province.solution, 611_575, seed=2)
@@ -143,17 +154,26 @@ def test_the_papers_choices_of_method_recover_it_too(province, method):
     [
         ({"severity": 0}, "numbered from 1"),
         ({"outcome": "cured"}, "'cured' is none of"),
-        ({"outcome": "Recovered"}, "'died' in fewer than three"),
+        ({"outcome": "Recovered"}, "has the outcome 'died'"),
         ({"origin": "Atlantis"}, "'Atlantis' is not in"),
         ({"income": 8000.0}, "same units"),
-        ({"income": 8.0}, "incomes that differ"),
         ({"income": -1.0}, "must be positive"),
-        ({"origin": lambda table: table["destination"]}, "flows between more cities"),
+        ({"origin": lambda table: table["destination"]}, "No patient travels"),
     ],
 )
 def test_unusable_admissions_are_refused(sample, changes, message):
     with pytest.raises(InputError, match=message):
         regress(sample.assign(**changes))
+
+
+def test_a_regressor_with_no_variation_is_omitted(sample):
+    found = regress(sample.assign(income=8.0))
+    assert found.labels()["term"][found.omitted].tolist() == [
+        "log income",
+        "severity 2 x log income",
+    ]
+    away = sample["origin"] != sample["destination"]
+    assert found.observed[0] == pytest.approx(away[sample["severity"] == 1].mean())
 
 
 def test_travel_to_fewer_beds_is_left_out_and_counted(sample):

@@ -85,6 +85,8 @@ def test_doubtful_units_and_coordinates_get_a_note(cities, times):
 
 
 def test_an_economy_built_by_hand_is_validated():
+    with pytest.raises(InputError, match="all different"):
+        Economy(["A", "A"], [1e6] * 2, [5] * 2, [10] * 2, np.ones((2, 2)))
     with pytest.raises(InputError, match="'beds'"):
         Economy(["A"], [1e6], [5], [0], [[0]])
     with pytest.raises(InputError, match="'hours'"):

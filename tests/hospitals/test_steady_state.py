@@ -37,7 +37,7 @@ def appendix_c1(model, economy):
     p, coefficients = economy.population * incidence.sum(), np.array([model.recovery, model.death])
     x = np.array([np.ones(len(p)), np.log(economy.beds / 1e4), p])
     for _ in range(int(30 / (1 - beta)) + 2000):
-        x[2] = np.log(p / 1e4)
+        x[2] = np.log((p + 1e-15) / 1e4)  # a hospital may be deserted
         odds = np.exp(coefficients @ x)
         cure, die = odds / (1 + odds.sum(0))
         ev0, evs = v0 @ chain.T, chain @ vs
@@ -188,6 +188,12 @@ def test_a_search_that_is_cut_short_is_not_verified():
     result = steady_state(Model(), simulated_economy(), max_steps=2)
     assert "market residual" in [check.name for check in result.checks if not check.passed]
     assert "did not converge" in str(result.checks[-1])
+
+
+def test_an_economy_too_large_for_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("epiecon.runs.memory.machine_memory", lambda: 1e8)
+    with pytest.raises(InputError, match="GB of memory"):
+        steady_state(Model(income_states=201), simulated_economy())
 
 
 def test_a_negative_value_of_life_is_reported(province):

@@ -19,6 +19,8 @@ from epiecon.hospitals.model import Economy, Model
 from epiecon.hospitals.simulation import OUTCOMES
 from epiecon.runs.errors import InputError
 
+_DOUBT = 0.05
+"""Variance added to the number of travellers of each kind."""
 _SERIES_BELOW = 100.0
 _COUNTS = np.arange(1.0, 200.0)
 
@@ -42,10 +44,10 @@ class Regressions:
         self._sick = _count((severity, origin, state), shape)
         flows = _count((origin, destination), economy.hours.shape)
         results = _count((severity, destination, outcome), (*shape[:2], len(OUTCOMES)))
-        _require_every_outcome(results)
         self._treated, self.patients = results.sum(axis=2), flows.sum(axis=0)
         self.share_still_sick = np.mean(outcome == OUTCOMES.index("sick"))
         self.pairs = np.nonzero((flows > 0) & economy.destinations() & (economy.hours > 0))
+        _require_variety(results, len(self.pairs[0]))
         self._log_senders = np.log(flows.sum(axis=1)[self.pairs[0]])
 
         travel = _travel_weights(severity, income, model.severities)
@@ -65,7 +67,12 @@ class Regressions:
         gravity = np.vstack([pull, np.zeros(len(self._gravity))])[pair[origin, destination]]
         residuals = _within(kinds, np.column_stack([away, gravity]))
         choice = np.column_stack([travel * residuals[:, :1], residuals[:, 1:]])
-        self.covariance = block_diag(choice.T @ choice, *self._outcome_covariances(rates))
+        self.covariance = block_diag(choice.T @ choice, *self._outcome_covariances(results))
+        # Likewise, a kind of patient that always chose alike is not certain to.
+        one_each = self._travel / np.maximum(self._sick.ravel(), 1)
+        self.covariance[: len(one_each), : len(one_each)] += _DOUBT * one_each @ one_each.T
+        self.omitted = np.flatnonzero(self.covariance.diagonal() == 0)
+        self.covariance[self.omitted, self.omitted] = 1
 
     def labels(self) -> pd.DataFrame:
         severities = range(1, len(self._sick) + 1)
@@ -121,12 +128,14 @@ class Regressions:
         gravity = self._gravity @ (dependent.log_flows - self._log_senders)
         return np.concatenate([travel, gravity, self.outcome_coefficients(dependent.outcomes)])
 
-    def _outcome_covariances(self, rates: np.ndarray) -> np.ndarray:
-        shares = rates[..., :2, None]
+    def _outcome_covariances(self, results: np.ndarray) -> np.ndarray:
+        # One average patient in each ward keeps an outcome that it has not seen possible.
+        average = results.sum(axis=1, keepdims=True) / self._treated.sum(axis=1)[:, None, None]
+        shares = ((results + average) / (self._treated + 1)[..., None])[..., :2, None]
         spread = shares * np.eye(2) - shares * shares.swapaxes(-1, -2)
-        spread /= np.maximum(self._treated - 1, 1)[..., None, None]
+        spread /= np.maximum(self._treated, 1)[..., None, None]
         blocks = np.einsum("sil,slab,sjl->saibj", self._outcome, spread, self._outcome)
-        return blocks.reshape(len(rates), 6, 6)
+        return blocks.reshape(len(results), 6, 6)
 
 
 def log_count_moments(means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -146,7 +155,7 @@ def _travel_weights(severity: np.ndarray, income: np.ndarray, severities: int) -
     groups = [np.ones(len(severity)), *(severity == s for s in range(1, severities))]
     logs = np.log(income)
     regressors = np.column_stack([term for group in groups for term in (group, group * logs)])
-    return _least_squares(regressors, 1.0, "travel on income", "incomes that differ").T
+    return _least_squares(regressors).T
 
 
 def _gravity_weights(
@@ -159,10 +168,10 @@ def _gravity_weights(
     cities = sparse.eye_array(len(economy), format="csr")
     effects = sparse.hstack([cities[origin], cities[destination]])
     within = regressors.copy()
-    for column in within.T if len(origin) else ():
+    for column in within.T:
         column -= effects @ lsmr(effects, column, atol=0, btol=0, maxiter=40 * len(economy))[0]
     within[np.abs(within) < 1e-9] = 0
-    slopes = _least_squares(within, 1.0, "flows on travel time", "flows between more cities")
+    slopes = _least_squares(within)
     return np.vstack([1 / len(origin) - regressors.mean(axis=0) @ slopes, slopes])
 
 
@@ -172,28 +181,34 @@ def _outcome_weights(
     """Equations (21) and (22), by severity."""
     logs = np.log([economy.beds / model.bed_unit, np.maximum(patients, 1) / model.patient_unit])
     regressors = np.column_stack([np.ones(len(economy)), *logs])
-    needs = "three or more cities that differ in beds and in patients"
-    return np.array([_least_squares(regressors, n, "outcomes on beds", needs) for n in treated])
+    return np.array([_least_squares(regressors, n) for n in treated])
 
 
-def _least_squares(
-    regressors: np.ndarray, counts: np.ndarray | float, name: str, needs: str
-) -> np.ndarray:
-    """The matrix that takes a dependent variable to its coefficients."""
+def _least_squares(regressors: np.ndarray, counts: np.ndarray | float = 1.0) -> np.ndarray:
+    """The matrix that takes a dependent variable to its coefficients.
+
+    A regressor that earlier ones explain is omitted, and its row is zero.
+    """
     weighted = regressors.T * counts
     products = weighted @ regressors
-    sizes = np.sqrt(np.diag(products))
-    if not sizes.all() or np.linalg.cond(products / np.outer(sizes, sizes)) > 1e11:
-        raise InputError(f"The regression of {name} has no unique solution. It needs {needs}.")
-    return np.linalg.inv(products) @ weighted
+    kept: list[int] = []
+    for column, total in enumerate(products.diagonal()):
+        shared = products[column, kept]
+        if total - shared @ np.linalg.solve(products[np.ix_(kept, kept)], shared) > 1e-10 * total:
+            kept.append(column)
+    weights = np.zeros_like(weighted)
+    weights[kept] = np.linalg.inv(products[np.ix_(kept, kept)]) @ weighted[kept]
+    return weights
 
 
-def _require_every_outcome(results: np.ndarray) -> None:
-    for severity, outcome in np.argwhere((results > 0).sum(axis=1) < 3):
+def _require_variety(results: np.ndarray, routes: int) -> None:
+    for severity, outcome in np.argwhere(results.sum(axis=1) == 0):
         raise InputError(
-            f"Admissions of severity {severity + 1} have the outcome '{OUTCOMES[outcome]}' in "
-            "fewer than three cities, so its three parameters cannot be estimated."
+            f"No admission of severity {severity + 1} has the outcome '{OUTCOMES[outcome]}', "
+            "so its chance cannot be estimated."
         )
+    if not routes:
+        raise InputError("No patient travels to another city, so travel cannot be estimated.")
 
 
 def _count(index: tuple[np.ndarray, ...], shape: tuple[int, ...]) -> np.ndarray:

@@ -7,9 +7,11 @@ import numpy as np
 
 from epiecon.hospitals.model import Economy, Model, Outcomes, budgets
 from epiecon.runs.errors import InputError
+from epiecon.runs.memory import require_memory
 
 _BLOCK_ENTRIES = 150_000
 """Origins are taken a few at a time, so that their choices stay in the processor's cache."""
+_BYTES_PER_MOVE, _BYTES_PER_PAIR = 32, 80
 _BARRED = 1e300
 """The cost of an option that is not open. Infinity would turn matrix products into NaN."""
 
@@ -52,6 +54,12 @@ class Market:
     @np.errstate(over="ignore", invalid="ignore")
     def __init__(self, model: Model, economy: Economy) -> None:
         self.model, self.economy, self.incomes = model, economy, model.incomes()
+        states = (model.severities + 1) * model.income_states
+        require_memory(
+            len(economy) * (_BYTES_PER_MOVE * states**2 + _BYTES_PER_PAIR * len(economy)),
+            f"An economy of {len(economy):,} cities with {states} states each",
+            "Merge cities, or lower model.income_states.",
+        )
         consumption, allowed = budgets(model, economy), economy.destinations()
         affordable = consumption.away > 0
         self.utility = model.utility(np.concatenate([consumption.healthy[None], consumption.home]))

@@ -31,7 +31,8 @@ from epiecon.runs.tables import TableOptions, TableSource
 
 _SAME_MINIMUM = 0.05
 _FALSE_REJECTION = 1e-4
-_START_SPREAD = np.array([0.7, 0.5, 0.05])
+_TRAVEL_SPREAD, _OUTCOME_SPREAD = (0.7, 0.5, 0.05), 0.05
+"""Of later starts, about the first or else about a minimum that fits."""
 
 
 class Method(Section):
@@ -94,6 +95,10 @@ def estimate(
     by_name = parameters.set_index("parameter")
     if weak := by_name.index[by_name["weakly_identified"]].tolist():
         notes.append(f"Weakly identified, so do not rely on their errors: {', '.join(weak)}.")
+    if (omitted := regressions.omitted).size:
+        terms = (moments["regression"] + ": " + moments["term"])[omitted]
+        notes.append(f"Omitted from the regressions, as collinear: {'; '.join(terms)}.")
+        moments.loc[omitted, ["data", "standard_error", "model"]] = np.nan
     noise_size = np.abs(noise / moments["standard_error"]).max() * np.sqrt(method.replications)
     return Result(
         title=f"Hospital choice estimated from {len(records.origin):,} admissions",
@@ -152,11 +157,13 @@ def estimation_checks(linear: Linearised, disagreement: np.ndarray, noise: float
 def _search(objective: Objective, start: np.ndarray, starts: int, seed: int) -> list[Fit]:
     random, fits = np.random.default_rng(seed), []
     centre = objective.with_fitted_outcomes(start)
+    spread = np.append(_TRAVEL_SPREAD, np.full(len(start) - len(_TRAVEL_SPREAD), _OUTCOME_SPREAD))
     enough = chdtri(len(objective.weigh) - len(start), _FALSE_REJECTION)
     for attempt in range(starts):
-        guess = centre.copy()
-        guess[:3] += min(attempt, 1) * _START_SPREAD * random.standard_normal(3)
+        guess = centre + min(attempt, 1) * spread * random.standard_normal(len(start))
         fits.append(objective.descend(guess))
+        if fits[-1].objective < enough:
+            centre = fits[-1].point
         lowest = sorted(fit.objective for fit in fits)[:2]
         if attempt and lowest[1] < min(enough, lowest[0] + _SAME_MINIMUM**2):
             break

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAP_SIZE = (7.5, 6.0)
-_FLOWS_PER_CITY = 2
+_MOST_FLOWS = 150
 _MORTALITY = "Mortality of the sick (% a month)"
 _RATES = (("mortality", _MORTALITY), ("share_travelling", "Treated in another city (%)"))
 _INCOME_STATE = "Income state (1 is poorest)"
@@ -47,12 +47,12 @@ def mortality_map(state: Equilibrium) -> "Figure":
     title = "Mortality, and the largest flows of patients"
     figure, axis, places = _map(title, economy, mortality, _MORTALITY, cmap="YlOrRd")
     np.fill_diagonal(flows, 0)
-    largest = np.argsort(flows, axis=None)[-_FLOWS_PER_CITY * len(economy) :]
+    largest = np.argsort(flows, axis=None)[-min(2 * len(economy), _MOST_FLOWS) :]
     for origin, destination in zip(*np.unravel_index(largest, flows.shape), strict=True):
         if (flow := flows[origin, destination]) > 0.01 * flows.flat[largest[-1]]:
             width = 2.5 * np.sqrt(flow / flows.flat[largest[-1]])
             style = {"arrowstyle": "->", "linewidth": width, "color": "steelblue", "alpha": 0.6}
-            axis.annotate("", places[destination], places[origin], arrowprops=style)
+            axis.annotate("", places[destination], places[origin], arrowprops=style, zorder=0)
     return figure
 
 

@@ -156,6 +156,8 @@ class Economy:
 
     def __post_init__(self) -> None:
         size = len(self.cities)
+        if not size or len(set(self.cities)) < size:
+            raise InputError("'cities' needs one or more names, all different.")
         for name in ("population", "income", "beds"):
             values = np.asarray(getattr(self, name), dtype=float)
             if values.shape != (size,) or not (np.isfinite(values) & (values > 0)).all():

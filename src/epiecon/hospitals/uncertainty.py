@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from epiecon.hospitals.inference import Objective
+from epiecon.hospitals.inference import TRAVEL_KEYS, Objective
 
 _WIDEST_ERROR = 0.5
 """Of a logarithm or of log odds: the 95% interval then spans a factor of seven."""
 _PROBE = 2.0
 _PROBE_ROUNDS = 3
-_RIDGE = 1e-6
-"""Gives a direction that no moment sees a huge standard error, rather than none."""
+_BLIND = 5.0
+"""A direction with a wider error than this is not estimated, but held where the search left it."""
 
 
 class Linearised(NamedTuple):
@@ -20,6 +20,7 @@ class Linearised(NamedTuple):
     """Of the estimates to the moments."""
     covariance: np.ndarray
     errors: np.ndarray
+    """Infinite for a parameter that the moments do not see."""
     step: np.ndarray
     j_statistic: float
     spare_moments: int
@@ -29,31 +30,37 @@ def linearise(
     objective: Objective, point: np.ndarray, offset: np.ndarray, inflation: float
 ) -> Linearised:
     """Equation (A20), with the full covariance of the moments times `inflation`."""
-    slopes, root = objective.slopes(point, (1, -1)), objective.root * np.sqrt(inflation)
-    left, sizes, right = np.linalg.svd(objective.weigh @ slopes, full_matrices=False)
-    inverse = right.T / np.maximum(sizes, _RIDGE) @ left.T
-    response = inverse @ objective.weigh
+    units, root = _units(objective, len(point)), objective.root * np.sqrt(inflation)
+    slopes = objective.slopes(point, (1, -1)) / units
+    _, sizes, directions = np.linalg.svd(solve_triangular(root, slopes, lower=True))
+    seen, blind = directions[sizes > 1 / _BLIND].T, directions[sizes <= 1 / _BLIND].T
+    response = seen @ np.linalg.pinv(objective.weigh @ slopes @ seen) @ objective.weigh
+    response /= units[:, None]
     covariance = (response @ root) @ (response @ root).T
-    misfit = objective.misfit(point, offset)
-    gaps = np.linalg.solve(objective.weigh, misfit)
+    hidden = _BLIND * np.linalg.norm(blind, axis=1)
+    errors = np.hypot(np.sqrt(covariance.diagonal()), hidden / units)
+    errors[hidden > _WIDEST_ERROR] = np.inf
+
     # The part of the misfit that no change of parameters removes is χ² under any weights.
-    whitened = solve_triangular(root, np.column_stack([gaps, slopes]), lower=True)
-    unexplained = (
-        whitened[:, 0] - whitened[:, 1:] @ np.linalg.lstsq(whitened[:, 1:], whitened[:, 0])[0]
-    )
-    errors, j_statistic = np.sqrt(np.diag(covariance)), float(unexplained @ unexplained)
-    return Linearised(
-        response, covariance, errors, -inverse @ misfit, j_statistic, len(gaps) - len(point)
-    )
+    gaps = np.linalg.solve(objective.weigh, objective.misfit(point, offset))
+    misfit, moves = (solve_triangular(root, part, lower=True) for part in (gaps, slopes @ seen))
+    j_statistic = float(np.sum((misfit - moves @ np.linalg.pinv(moves) @ misfit) ** 2))
+    spare = max(len(gaps) - len(objective.regressions.omitted) - seen.shape[1], 1)
+    return Linearised(response, covariance, errors, -response @ gaps, j_statistic, spare)
 
 
 def weakness(objective: Objective, point: np.ndarray, linear: Linearised) -> np.ndarray:
     """True for a parameter whose error is wide, or over which the moments are far from linear."""
-    origins, destinations = objective.regressions.pairs
-    units = np.ones(len(point))
-    units[2] = objective.economy.hours[origins, destinations].mean()
-    wide = ~(linear.errors * units <= _WIDEST_ERROR)
+    wide = ~(linear.errors * _units(objective, len(point)) <= _WIDEST_ERROR)
     return np.array([wide[i] or _is_curved(objective, point, linear, i) for i in range(len(point))])
+
+
+def _units(objective: Objective, size: int) -> np.ndarray:
+    """The travel slope counts by its effect on the mean trip."""
+    units = np.ones(size)
+    hours = objective.economy.hours[objective.regressions.pairs]
+    units[TRAVEL_KEYS.index("travel_slope")] = hours.mean()
+    return units
 
 
 def _is_curved(objective: Objective, point: np.ndarray, linear: Linearised, index: int) -> bool:
@@ -64,7 +71,8 @@ def _is_curved(objective: Objective, point: np.ndarray, linear: Linearised, inde
     if (base := objective.state(point)) is None:
         return True
     moments = objective.regressions.exact(base)
-    direction = linear.covariance[index] / linear.errors[index]
+    error = np.sqrt(linear.covariance[index, index])
+    direction = linear.covariance[index] / error
     for distance in (_PROBE, -_PROBE):
         move = distance * direction
         for _ in range(_PROBE_ROUNDS):
@@ -72,6 +80,6 @@ def _is_curved(objective: Objective, point: np.ndarray, linear: Linearised, inde
                 return True
             implied = linear.response @ (objective.regressions.exact(state) - moments)
             move += distance * direction - implied
-        if abs(move[index] / linear.errors[index] - distance) > _PROBE / 4:
+        if abs(move[index] / error - distance) > _PROBE / 4:
             return True
     return False
