@@ -11,6 +11,7 @@ from epiecon.runs.errors import ConvergenceError, InputError, import_extra
 
 MAX_SWEEPS = 300
 """Alternating projections are fastest on well-connected groups. After this many, LSMR is."""
+_TOLERANCE = 1e-9
 # Shares of a column's sum of squares, below which what is left of it is rounding error.
 _LEFT_BY_COLUMNS, _LEFT_BY_GROUPS, _LEFT_BY_MEAN = 1e-11, 1e-13, 1e-26
 
@@ -45,11 +46,11 @@ def absorb(
     core = import_extra("pyfixest.core.demean", "panel")
     weights = np.ones(len(values)) if weights is None else weights / weights.mean()
     table = np.array(groups, np.uint64).T
-    residuals, converged = core.demean(values, table, weights, tol=1e-10, maxiter=MAX_SWEEPS)
+    residuals, converged = core.demean(values, table, weights, tol=_TOLERANCE, maxiter=MAX_SWEEPS)
     if not converged:
         residuals, converged, _ = core.demean_within(values, table, weights, 1e-13, 5000)
         # LSMR neglects groups of little weight, which a few projections put right.
-        residuals, _ = core.demean(residuals, table, weights, tol=1e-10, maxiter=20)
+        residuals, _ = core.demean(residuals, table, weights, tol=_TOLERANCE, maxiter=20)
     if not converged:
         raise ConvergenceError(
             "The fixed effects could not be absorbed: their groups are barely connected. "

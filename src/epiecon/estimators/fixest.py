@@ -13,6 +13,9 @@ import pandas as pd
 from epiecon.estimators.absorbing import MAX_SWEEPS
 from epiecon.runs.errors import import_extra
 
+# Loose, since the Newton steps that confirm the fit supply its last digits anyway.
+_EFFECTS_TOLERANCE, _DEVIANCE_TOLERANCE = 1e-2, 1e-7
+
 
 def fit_linear(
     outcome: np.ndarray,
@@ -38,7 +41,8 @@ def fit_glm(
     Its logit takes neither weights nor an offset, so with those it gives only a start.
     """
     pyfixest = import_extra("pyfixest", "panel")
-    settings = {"separation_check": [], "demeaner": pyfixest.MapDemeaner(MAX_SWEEPS)}
+    demeaner = pyfixest.MapDemeaner(MAX_SWEEPS, fixef_tol=_EFFECTS_TOLERANCE)
+    settings = {"separation_check": [], "demeaner": demeaner, "iwls_tol": _DEVIANCE_TOLERANCE}
     try:
         if family == "logit":
             model = _call(pyfixest.feglm, outcome, columns, groups, {}, family=family, **settings)

@@ -132,13 +132,14 @@ def _settle(
         residual, variance = likelihood.residual_and_variance(index)
         working, curvature = residual / variance, likelihood.weights * variance
         within = absorb(np.vstack([working, columns.T]).T, groups, curvature)
-        moments = within.T @ (curvature[:, None] * within[:, 1:])
+        columns = within[:, 1:]
+        moments = within.T @ (curvature[:, None] * columns)
         step = np.linalg.lstsq(moments[1:], moments[0], rcond=1e-15)[0]
-        change = working - within[:, 0] + within[:, 1:] @ step
+        change = working - within[:, 0] + columns @ step
         if (np.abs(change) < _SETTLED + 1e-13 * np.abs(working)).all():
             if np.linalg.cond(moments[1:]) > 1e14:
                 break
-            return _Optimum(solution + step, index + change, within[:, 1:])
+            return _Optimum(solution + step, index + change, columns)
         # A direction that helps some rows and harms none proves that those are separated.
         largest, side = np.abs(change).max(), likelihood.side
         gain = np.where(side == 0, -np.abs(change), side * change) / largest

@@ -1,0 +1,1 @@
+"""Regional disparities in hospital mortality, after Gobillon and Milcent (2012)."""
