@@ -85,10 +85,12 @@ class JobSearch(Economy):
 def test_no_control_beats_the_policy_even_where_value_is_not_concave():
     economy, wealth = JobSearch(), wealth_grid(-1, 30, 12, clustering=0.3)
     setting = Setting(economy, wealth, economy.prices(0.01))
-    value = solve_value(setting)[0] + 0.4 * np.sin(wealth)[:, None] * (wealth[:, None] > 2)
+    value = solve_value(setting)[0]
+    value[5::2] -= 0.4 * np.diff(value, axis=0)[4::2].min(axis=1, keepdims=True)
     policy, hamiltonian = best_policy(setting, value)
     assert (policy.spending[:, :2] > 0).all(axis=1).any()
     slopes, exits = np.diff(value[:, 0]) / np.diff(wealth), economy.switches(0)[:2]
+    assert (np.diff(slopes) > 0).any()
     for i in range(12):
 
         def payoff(controls, i=i):
@@ -140,7 +142,7 @@ def test_feynman_kac_sums_equal_the_matrix_exponential():
     )
     for quarters in (0.2, 1, 4, 12):
         ours = expected_sums(snapshot, {"m": flow}, quarters)["m"]
-        assert ours.ravel() == pytest.approx(expm(quarters * augmented)[:90, 90], rel=1e-3)
+        assert ours.ravel() == pytest.approx(expm(quarters * augmented)[:90, 90], rel=2e-4)
 
 
 @given(seeds)

@@ -11,7 +11,7 @@ from epiecon.households.statistics import controls
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.extrapolation import extrapolate
 
-_STEPS = (2, 4, 8, 16)
+_STEPS = (4, 8, 16, 32)
 """Implicit Euler with so many steps, extrapolated to none."""
 
 
@@ -28,7 +28,7 @@ def expected_sums(
             for _ in range(steps):
                 total = resolvent.backward(flow + shift * total)
             sums[name].append(total)
-    return {name: _limit(totals) for name, totals in sums.items()}
+    return {name: extrapolate(totals, (1, 2)).value for name, totals in sums.items()}
 
 
 def expected_budget(snapshot: Snapshot, quarters: float) -> dict[str, Floats]:
@@ -59,7 +59,3 @@ def elasticities(snapshot: Snapshot, quarters: float, windfalls: Floats) -> pd.D
     growth = np.divide(change, before, out=np.zeros_like(change), where=before > 0)
     index = pd.MultiIndex.from_product([windfalls, percentiles], names=["windfall", "percentile"])
     return pd.DataFrame(growth * (wealth / windfall)[:, None], index, list(flows))
-
-
-def _limit(totals: list[Floats]) -> Floats:
-    return extrapolate(totals, (1, 2)).value

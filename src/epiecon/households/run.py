@@ -12,7 +12,7 @@ from epiecon.households.config import HouseholdsConfig as Config
 from epiecon.households.expectations import elasticities, expected_budget
 from epiecon.households.reporting import stationary_result
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.stationary import is_disease_free, solve_stationary, with_errors
+from epiecon.households.stationary import Stationary, is_disease_free, solve_stationary, with_errors
 from epiecon.runs.result import Result
 
 __all__ = ["Config", "solve"]
@@ -22,7 +22,10 @@ _WINDFALLS = np.array([0.1, 0.5, 1.0])
 
 
 def solve(config: Config) -> Result:
-    solution = solve_stationary(config.model, config.grid, config.tolerance.grid)
+    return report(solve_stationary(config.model, config.grid, config.tolerance.grid), config)
+
+
+def report(solution: Stationary, config: Config) -> Result:
     result = stationary_result("Households: stationary equilibrium", solution, config)
     if is_disease_free(solution.snapshot):
         return result

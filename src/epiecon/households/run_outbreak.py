@@ -1,6 +1,7 @@
 """`epiecon solve households-outbreak`: the equilibrium path after an outbreak or a shock."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,11 @@ from epiecon.households.config import OutbreakConfig as Config
 from epiecon.households.outbreak import solve_outbreak
 from epiecon.households.panel import simulate_panel
 from epiecon.households.path_statistics import daily_table, quartiles_by_day
-from epiecon.households.positivity import read_positivity
+from epiecon.households.positivity import Positivity, read_positivity
 from epiecon.households.reporting import DIES_OUT, SIMULATED, numbers
 from epiecon.households.stationary import is_disease_free, with_errors
 from epiecon.numerics.extrapolation import Estimate
+from epiecon.runs.checks import Check
 from epiecon.runs.result import Result
 
 __all__ = ["Config", "solve"]
@@ -28,6 +30,13 @@ _NEVER_NEGATIVE = [
 def solve(config: Config) -> Result:
     observed = read_positivity(config.data)
     solution = solve_outbreak(config.model, config.transition, config.grid, config.tolerance.grid)
+    return report(solution, config, observed, outbreak_checks(solution, config.tolerance.grid))
+
+
+def report(
+    solution: Any, config: Config, observed: Positivity | None, checks: list[Check]
+) -> Result:
+    """Of an `Outbreak`, or of anything with its `path`, `headline` and `estimate`."""
     stationary = solution.path.transition.stationary
     results = numbers(solution.headline, stationary)
     results["grid"]["horizon_days"] = float(solution.path.transition.timeline.days[-1])
@@ -52,7 +61,6 @@ def solve(config: Config) -> Result:
     if config.panel:
         tables["simulated_panel"] = simulate_panel(solution.path, config.panel, config.seed)
         notes.append(SIMULATED)
-    checks = outbreak_checks(solution, config.tolerance.grid)
     return Result("Households: transition", checks, results, tables, drawn, notes, solution)
 
 

@@ -35,7 +35,8 @@ _TABLE_NOTES = (
     "holds the recovery rate of the untreated fixed. The numbers IV, VI, B3, B6 and B9 belong to "
     "no table of their own.",
     "The printed expected savings are not reproduced. They contradict the thesis's own income and "
-    "consumption, which leave the poorest quarter about 0.3 to save in three years, not 2.7.",
+    "consumption, which leave the poorest quarter under 0.4 in three years, not 2.7. Its expected "
+    "incomes are 1 to 2% above ours, for a reason that it does not show.",
 )
 _POLICY_PANELS = ("fiscal_spending", "capital", "income_gini", "wealth_gini")
 _HEALTH_PANELS = ("infected", "prevention", "treatment", "output")

@@ -13,7 +13,8 @@ NOTES = (
     "Initial immunity is 0, 34% and 68% in the thesis's text, and 0, 16% and 32% in a caption: "
     "all are run. Later experiments start from 16%, as its own do.",
     f"The thesis gives no transfer, dates of waves or decay of shocks. Assumed: {_TRANSFER} a "
-    "quarter, a wave every 90 days, and a half-life of 15 days.",
+    "quarter, a wave every 90 days, and a half-life of 15 days. Support for the poorest tapers "
+    "off with wealth, where the thesis has a cliff.",
 )
 
 
@@ -23,11 +24,11 @@ class Experiment(NamedTuple):
 
 
 def _experiment(economy: HealthEconomy = BASELINE, **keys: Any) -> Experiment:
-    return Experiment(economy, Scenario(**{"initial_recovered": 0.16, "days": 90} | keys))
+    return Experiment(economy, Scenario(**{"initial_recovered": 0.16, "days": 120} | keys))
 
 
 def _support(target: str, cap: float | None = None) -> Experiment:
-    return _experiment(support={"target": target, "transfer": _TRANSFER, "cap": cap}, days=120)
+    return _experiment(support={"target": target, "transfer": _TRANSFER, "cap": cap})
 
 
 IMMUNITY = {
