@@ -32,7 +32,10 @@ class Basis:
 
 
 def absorb(
-    values: np.ndarray, groups: Sequence[np.ndarray], weights: np.ndarray | None = None
+    values: np.ndarray,
+    groups: Sequence[np.ndarray],
+    weights: np.ndarray | None = None,
+    sweeps: int = MAX_SWEEPS,
 ) -> np.ndarray:
     """Residuals of columns of order 1 on the dummies of the groups. May overwrite `values`."""
     if len(groups) == 1:
@@ -46,7 +49,7 @@ def absorb(
     core = import_extra("pyfixest.core.demean", "panel")
     weights = np.ones(len(values)) if weights is None else weights / weights.mean()
     table = np.array(groups, np.uint64).T
-    residuals, converged = core.demean(values, table, weights, tol=_TOLERANCE, maxiter=MAX_SWEEPS)
+    residuals, converged = core.demean(values, table, weights, tol=_TOLERANCE, maxiter=sweeps)
     if not converged:
         residuals, converged, _ = core.demean_within(values, table, weights, 1e-13, 5000)
         # LSMR neglects groups of little weight, which a few projections put right.

@@ -12,7 +12,7 @@ from epiecon.estimators.convolution import convolution_check, moments_by_convolu
 from epiecon.estimators.fit import Fit, Request, score_check
 from epiecon.estimators.formula import Grouping
 from epiecon.estimators.newton import Point, maximise
-from epiecon.estimators.pruning import Sides, prune_groups, unseparated_design
+from epiecon.estimators.pruning import SEPARATED, Sides, prune_groups, unseparated_design
 from epiecon.estimators.sample import Sample, describe_dropped, renumbered
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError
@@ -57,7 +57,7 @@ def fit_truncated_poisson(sample: Sample, request: Request) -> Fit:
     used = np.searchsorted(sample.rows, fit.sample.rows)
     idle = (np.bincount(units, sample.numbers(outcome) - 1) == 0)[units]
     idle[used] = True
-    kept = sample.without(~idle, "separated by regressors")
+    kept = sample.without(~idle, SEPARATED)
     whole = _widened(fit, kept, request)
     sizes = {"n_informative": len(fit.sample), "n_units_informative": fit.statistics["n_units"]}
     # As is usual, the multinomial coefficient is left out.

@@ -11,14 +11,15 @@ import numpy as np
 from scipy.special import expit, gammaln
 
 from epiecon.estimators import fixest
-from epiecon.estimators.absorbing import absorb, find_basis
+from epiecon.estimators.absorbing import MAX_SWEEPS, absorb, find_basis
 from epiecon.estimators.fit import Fit, Request, effects_check, step_check
-from epiecon.estimators.pruning import SEPARATED, unseparated_design
+from epiecon.estimators.pruning import SEPARATED, separated_by_pairs, unseparated_design
 from epiecon.estimators.sample import Sample
 from epiecon.runs.errors import ConvergenceError
 
 _MAX_STEPS = 100
 _SETTLED = 1e-6
+_HARMLESS = 1e-7
 _MAX_INDEX = 300.0
 _OVERDISPERSED = 1.5
 
@@ -82,6 +83,11 @@ def _fit(family: str, sample: Sample, request: Request) -> Fit:
         offset = sample.total(formula.regressors.offsets)
         start = fixest.fit_glm(family, outcome, basis.values, groups, given, offset)
         if start is None:
+            # The usual cause is found far sooner on a graph than by Newton steps.
+            separated = separated_by_pairs(groups, _side(is_logit, outcome))
+            if separated.any():
+                sample = sample.without(separated, SEPARATED)
+                continue
             has_level = not is_logit and bool(groups)
             level = np.log(outcome.sum() / np.exp(offset).sum()) if has_level else 0.0
             start = np.zeros(len(basis.names)), offset + level
@@ -128,10 +134,11 @@ def _settle(
     index: np.ndarray,
 ) -> _Optimum | np.ndarray:
     """The optimum, or else the rows that are separated."""
+    sweeps = MAX_SWEEPS
     for _ in range(_MAX_STEPS):
         residual, variance = likelihood.residual_and_variance(index)
         working, curvature = residual / variance, likelihood.weights * variance
-        within = absorb(np.vstack([working, columns.T]).T, groups, curvature)
+        within = absorb(np.vstack([working, columns.T]).T, groups, curvature, sweeps)
         columns = within[:, 1:]
         moments = within.T @ (curvature[:, None] * columns)
         step = np.linalg.lstsq(moments[1:], moments[0], rcond=1e-15)[0]
@@ -143,8 +150,11 @@ def _settle(
         # A direction that helps some rows and harms none proves that those are separated.
         largest, side = np.abs(change).max(), likelihood.side
         gain = np.where(side == 0, -np.abs(change), side * change) / largest
-        if largest > 0.1 and gain.min() > -1e-7:
+        harm = -gain.min()
+        if largest > 0.1 and harm < _HARMLESS:
             return gain > 1e-3
+        # Near such a proof, projections would crawl and take that for convergence.
+        sweeps = 1 if largest > 0.5 and harm < 0.05 else MAX_SWEEPS
         length = 1.0 if largest < 0.01 else _step_length(likelihood, index, change)
         solution, index = solution + length * step, index + length * change
     raise ConvergenceError(

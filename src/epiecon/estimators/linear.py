@@ -38,6 +38,8 @@ def fit_linear(sample: Sample, request: Request) -> Fit:
         collinear = list(dict.fromkeys([*collinear, *instruments.collinear]))
     offset = sample.total(formula.regressors.offsets)
     outcome = sample.numbers(formula.outcome) - offset
+    if np.ptp(outcome) == 0:
+        raise InputError(f"The outcome '{formula.outcome.text}' never varies.")
     within, scale = _within(outcome, groups, given)
     solution = scale * fixest.fit_linear(within / scale, projected, groups, given)
 
@@ -49,8 +51,6 @@ def fit_linear(sample: Sample, request: Request) -> Fit:
     squares = float(weights @ residuals**2)
     has_constant = bool(groups) or design.intercept
     total = weights @ (outcome - has_constant * np.average(outcome, weights=weights)) ** 2
-    if total <= 1e-28 * (weights @ outcome**2):
-        raise InputError(f"The outcome '{formula.outcome.text}' never varies.")
     statistics = {"r_squared": 1 - squares / total}
     if groups:
         statistics["within_r_squared"] = 1 - squares / max(weights @ within**2, 1e-300)
@@ -87,7 +87,7 @@ def _within(
     values: np.ndarray, groups: Sequence[np.ndarray], weights: np.ndarray | None
 ) -> tuple[np.ndarray, float]:
     """A column without its fixed effects, and the column's scale."""
-    scale = float(values.std() or np.abs(values).max() or 1.0)
+    scale = float(values.std() or 1.0)
     if not groups:
         return values, scale
     return scale * absorb(((values - values.mean()) / scale)[:, None], groups, weights)[:, 0], scale

@@ -4,8 +4,11 @@ A row's `side` is −1 if its outcome is the least that is possible, 1 if the gr
 """
 
 from collections.abc import Callable, Sequence
+from itertools import combinations
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from epiecon.estimators.design import Design, build_design
 from epiecon.estimators.formula import Grouping, Term
@@ -13,7 +16,7 @@ from epiecon.estimators.sample import Sample
 
 SINGLETON = "singleton"
 NO_VARIATION = "outcome constant in its group"
-SEPARATED = "separated by regressors"
+SEPARATED = "separation"
 _SCREENED_ROWS = 4000
 
 Sides = Callable[[Sample], np.ndarray]
@@ -67,9 +70,28 @@ def unseparated_design(
         if not separated.any():
             return sample, design
         if separated.all():
-            reason = f"{SEPARATED}: they predict the outcome perfectly, or it never varies"
+            reason = (
+                f"{SEPARATED}: the regressors predict the outcome perfectly, or it never varies"
+            )
             sample.without(separated, reason)
         sample = sample.without(separated, SEPARATED)
+
+
+def separated_by_pairs(groups: Sequence[np.ndarray], side: np.ndarray) -> np.ndarray:
+    """The rows that some two fixed effects separate.
+
+    Each row bounds one group's effect by the other's: from below, from above, or both. The two can
+    drift apart unless they lie on a common cycle of such bounds.
+    """
+    separated = np.zeros(len(side), bool)
+    for first, second in combinations(groups, 2):
+        second = second + first.max() + 1
+        tails = np.append(first[side >= 0], second[side <= 0])
+        heads = np.append(second[side >= 0], first[side <= 0])
+        bounds = coo_array((np.ones(len(tails)), (tails, heads)), (int(second.max()) + 1,) * 2)
+        _, components = connected_components(bounds.tocsr(), connection="strong")
+        separated |= components[first] != components[second]
+    return separated
 
 
 def _one_sided(codes: np.ndarray, sizes: np.ndarray, side: np.ndarray) -> np.ndarray:

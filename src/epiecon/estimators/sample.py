@@ -109,6 +109,9 @@ def read_sample(
     kinds = dict.fromkeys([*names, *(name for group in groupings for name in group)], "auto")
     kinds |= {name: "number" for name, is_number in uses if is_number}
     table = read_table(source, kinds, allow_missing=True, options=options)
+    for name, cells in table.frame.items():
+        if cells.dtype == np.int64:
+            table.frame[name] = pd.to_numeric(cells, downcast="integer")
     for variable in bare:
         if not variable.is_factor:
             _refuse_spoilt_numbers(table, variable.node.value)

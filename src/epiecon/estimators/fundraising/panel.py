@@ -49,8 +49,8 @@ class Panel:
             province, dates = pd.factorize(frame["province"])[0], frame["date"].dt
             calendar = {
                 "year": dates.year,
-                "week": (dates.dayofyear - 1) // 7,
-                "weekday": dates.weekday,
+                "week": (dates.day_of_year - 1) // 7,
+                "weekday": dates.day_of_week,
             }
             for name, values in calendar.items():
                 groups[f"province_{name}"] = pd.factorize(province * 10_000 + values)[0]

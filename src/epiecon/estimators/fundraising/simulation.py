@@ -38,7 +38,7 @@ def simulate(
         for city, arrival in zip(places, arrivals, strict=True):
             index[city, arrival : arrival + WINDOWS[name]] += EFFECTS[name]
     province = np.arange(cities) // _CITIES_IN_PROVINCE
-    index += random.normal(0, 0.2, (province.max() + 1, 7))[province][:, dates.weekday]
+    index += random.normal(0, 0.2, (province.max() + 1, 7))[province][:, dates.day_of_week]
     index += (
         random.normal(0, 0.3, days) + 0.5 * (dates.month == 9) + 0.6 * (abs(day - onset - 40) < 40)
     )

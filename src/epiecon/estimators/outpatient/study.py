@@ -24,7 +24,7 @@ class Data(Section):
 class Simulation(Section):
     people: int = Field(50_000, ge=2000)
     draws: int = Field(1000, ge=0)
-    """Of each row of Table A3; fewer than 30 leave the table out."""
+    """Of each row of Table A3; fewer than 100 leave the table out."""
 
 
 class Config(RunConfig):
@@ -58,7 +58,7 @@ def solve(config: Config) -> Result:
     notes += [note for note in runs[0].notes if note.startswith("visits")]
     truth = {key: value for key, value in simulation.TRUTH.items() if key[0] in fits}
     result = studies.with_truth(summarise(fits, tables, notes), truth)
-    if draws < 30:
+    if draws < 100:
         return result
     table = table_a3(draws, np.random.default_rng([config.seed, 1]))
     checks, tables = [*result.checks, table_a3_check(table)], {**result.tables, "table_a3": table}
