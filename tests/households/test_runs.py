@@ -66,7 +66,7 @@ def test_an_outbreak_is_drawn_over_data_and_its_config_runs_again(cli, tmp_path)
         ("households", {"model.contact_elasticity": 1}, "model.contact_elasticity"),
         ("households", {"grid.max_wealth": 10}, "well above the economy's capital"),
         ("households", {"model.allow_treatment": False, "model.treatment_scale": 1}, "nobody"),
-        ("households", {"panel.households": 10**12, "grid.max_nodes": 100}, "panel.households"),
+        ("households", {"panel.households": 10**12}, "panel.households"),
         ("aiyagari", {"model.labour_levels": [1, 2, 3]}, "3 rows of 3"),
         ("aiyagari", {"model.switching_rates": [[0.9, 0.1], [0.1, 0.9]]}, "not probabilities"),
         ("aiyagari", {"model.switching_rates": [[0, 1], [0, 0]]}, "every level to every other"),

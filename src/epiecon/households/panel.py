@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from epiecon.households.grid import interpolate
 from epiecon.households.model import DAYS_PER_QUARTER
@@ -29,16 +30,19 @@ class PanelSettings(Section):
     interval: float = Field(7.0, gt=0)
     """Days between records; in the Aiyagari economy, units of the model's time."""
 
+    @model_validator(mode="after")
+    def _fits_in_memory(self) -> Self:
+        rows = self.households * (self.periods + 1)
+        advice = "Lower panel.households or panel.periods."
+        require_memory(250 * rows, f"A panel of {rows:,} rows", advice)
+        return self
+
 
 def simulate_panel(
     source: Snapshot | Path, settings: PanelSettings | None = None, seed: int = 0
 ) -> pd.DataFrame:
     """A row for each household and record, drawn from a stationary economy or along a path."""
     settings, random = settings or PanelSettings(), np.random.default_rng(seed)
-    rows = settings.households * (settings.periods + 1)
-    require_memory(
-        250 * rows, f"A panel of {rows:,} rows", "Lower panel.households or panel.periods."
-    )
     records = np.arange(settings.periods + 1).astype(float) * settings.interval
     if isinstance(source, Path):
         times, blend = _along_path(source, records)

@@ -50,6 +50,8 @@ def read_positivity(data: PositivityData) -> Positivity | None:
     frame, notes, chosen = read.frame, list(read.notes), []
     for key, wanted in (("geography", data.geography), ("variant", data.variant)):
         if label := _choice(frame, key, wanted, name):
+            if others := int((frame[key] != label).sum()):
+                notes.append(f"{name}: left out {others:,} of the rows, with another {key}.")
             frame = frame[frame[key] == label]
             chosen.append(label)
     if missing := int(frame[share].isna().sum()):
