@@ -1,5 +1,6 @@
-# SIRS planner with deaths; penalties of 1.028, 3.77 and 6.42 value a life at 1, 40 and 80 quarters' output
+# SIRS planner with deaths
 kind: planner
 model:
   mortality_rate: 0.005
+  # The thesis also uses 1.028 and 6.42. The summary gives the value of life that each implies.
   mortality_penalty: 3.77

@@ -21,6 +21,7 @@ STUDIES = {
 
 CLASSICAL = {
     "planner": "epiecon.planner.run",
+    "regions": "epiecon.planner.regions.run",
     "households": "epiecon.households.run",
     "households-outbreak": "epiecon.households.run_outbreak",
     "aiyagari": "epiecon.households.run_aiyagari",
@@ -32,6 +33,11 @@ CLASSICAL = {
 
 NEURAL = {
     "planner": "epiecon.planner.neural",
+    "regions": "epiecon.planner.regions.neural",
+    "households": "epiecon.households.neural.run",
+    "households-outbreak": "epiecon.households.neural.run_outbreak",
+    "aiyagari": "epiecon.households.neural.run_aiyagari",
+    "custom": "epiecon.custom.neural",
 }
 
 

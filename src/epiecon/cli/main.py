@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from epiecon.cli import classical, neural, sweep
+from epiecon.cli import classical, estimate, neural, sweep
 from epiecon.cli.common import stderr
 from epiecon.runs.errors import ConvergenceError, InputError
 
@@ -22,6 +22,7 @@ app.command()(classical.solve)
 app.command()(neural.predict)
 app.command()(neural.simulate)
 app.command()(neural.check)
+app.command()(estimate.estimate)
 app.command()(sweep.sweep)
 app.command()(classical.reproduce)
 app.command("list")(classical.list_shipped)

@@ -148,7 +148,9 @@ class HJBModule(LightningModule):
         conditions = self.subject.problem.conditions(
             self.value.tensor(points), start, self.settings.penalised(start)
         )
-        return LeastSquares(self.value, conditions, self.processes.rank, self.processes.count)
+        return self.subject.system(
+            self.value, conditions, self.processes.rank, self.processes.count
+        )
 
     def _batch(self, step: int) -> LeastSquares:
         points, size = self.progress.points, self.settings.batch_size

@@ -6,7 +6,6 @@ are all columns of `x`: time has drift 1, the other two drift 0, and a mode is t
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -104,6 +103,10 @@ class Problem(torch.nn.Module, ABC):
         """The size of the HJB equation's terms."""
         return 1.0
 
+    def importance(self, x: Tensor) -> Tensor | float:
+        """The residual's weight in training. An error matters most where paths linger."""
+        return 1.0
+
     def start_round(self, value: "ValueFunction", step: int) -> None:
         """Update buffers that move during training, such as equilibrium prices."""
 
@@ -134,5 +137,7 @@ class Problem(torch.nn.Module, ABC):
 
     def conditions(self, states: Tensor, step: int, penalised: bool) -> list[Condition]:
         """The loss of the round that begins at `step`."""
-        equation = Condition(states, partial(self.residual, penalised=penalised))
+        equation = Condition(
+            states, lambda x, jet: self.importance(x) * self.residual(x, jet, penalised)
+        )
         return [equation, *self.boundary_conditions()]

@@ -1,6 +1,7 @@
 """Where the residual is measured: spread evenly, along paths, and where it is large."""
 
 import numpy as np
+import torch
 from scipy.stats import qmc
 from torch import Tensor
 
@@ -34,7 +35,7 @@ def draw(value: ValueFunction, count: int, rng: np.random.Generator, adaptive: b
     if not adaptive:
         return value.problem.sample(count, rng, value)
     candidates = value.problem.sample(CANDIDATES_PER_POINT * count, rng, value)
-    sizes = [value.residual(part).abs().cpu().double().numpy() for part in candidates.split(4096)]
-    size = np.nan_to_num(np.concatenate(sizes), nan=0, posinf=0) + 1e-300
+    sizes = [value.problem.importance(x) * value.residual(x) for x in candidates.split(4096)]
+    size = np.nan_to_num(torch.cat(sizes).abs().cpu().double().numpy(), nan=0, posinf=0) + 1e-300
     weights = 1 + size / size.mean()
     return candidates[rng.choice(len(size), count, replace=False, p=weights / weights.sum())]

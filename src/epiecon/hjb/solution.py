@@ -56,7 +56,7 @@ class Solution:
         `states` is a file, a DataFrame or a mapping from names to numbers or arrays. `format`
         holds the options of the table reader.
         """
-        answers = pd.concat(self.predict_in_chunks(states, format), ignore_index=True)
+        answers = pd.concat(list(self.predict_in_chunks(states, format)), ignore_index=True)
         if isinstance(states, pd.DataFrame) and len(states) == len(answers):
             answers.index = states.index
         return answers
@@ -133,3 +133,8 @@ def _frame(states: Mapping[str, Any]) -> pd.DataFrame:
     except ValueError:
         raise InputError(f"The states {', '.join(states)} differ in length.") from None
     return pd.DataFrame({name: part.ravel() for name, part in zip(states, columns, strict=True)})
+
+
+def parts(solution: Solution) -> tuple[Subject, ValueFunction]:
+    """What a subject's own experiments work with."""
+    return solution._subject, solution._value

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiecon.hjb.least_squares import LeastSquares
 from epiecon.hjb.problem import Problem
 from epiecon.hjb.settings import NeuralConfig
 from epiecon.hjb.value import ValueFunction
@@ -41,6 +42,7 @@ class Subject(ABC):
     """The number of columns of the problem's `x`."""
     columns: Mapping[str, str]
     """What `predict` reads, each with its kind of cell."""
+    system: type[LeastSquares] = LeastSquares
 
     def rng(self, stream: int, step: int = 0) -> np.random.Generator:
         return np.random.default_rng([self.config.seed, stream, step])

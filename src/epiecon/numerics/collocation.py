@@ -142,13 +142,13 @@ def _corrector(problem: BoundaryProblem, curve: Curve) -> Callable[[Floats], Cur
         bent = at_middle @ (2 * identity - sign * span / 2 * at_node)
         block[:, own, own] = sign * identity - span / 6 * (at_node + bent)
         block[:, 0, 0] = block[:, -1, -1] = sign
+    before[:, 0, -1] = -(width**2)
     if problem.pulses:
         # The nodes are a chain of springs, each drawn to where its pulse has gone. This must be
         # part of the system: past a kink in the rates, a shift on a fixed mesh is mostly error.
         bulge = np.einsum("nij,jn->ni", at_middle, np.diff(slopes)) * width[:, None] / 12
         after[:, own, 0] = bulge - (slopes[:, :-1] + 4 * middle + slopes[:, 1:]).T / 6
         before[:, own, 0] = -after[:, own, 0]
-        before[:, 0, -1] = -(width**2)
         for row in problem.pulses:
             pull = np.gradient(curve.t) * slopes[row] / problem.scale[row] ** 2
             after[:, -1, 1 + row] = -pull[1:]

@@ -42,14 +42,8 @@ def integrate(
     tolerance: float | Floats,
     *,
     max_steps: int = 20_000,
-    min_step: float = 0.0,
-    discount: float = 0.0,
 ) -> Paths:
-    """Dormand-Prince steps from t = 0, with an absolute tolerance for each variable.
-
-    A step of `min_step` is taken whatever its error, which carries a path along a discontinuity.
-    The tolerance loosens with time at the rate `discount`.
-    """
+    """Dormand-Prince steps from t = 0, with an absolute tolerance for each variable."""
     t, y = np.zeros(len(starts)), np.array(starts, dtype=float)
     slope = rates(t, y)
     step = np.nan_to_num(0.2 / np.max(np.abs(slope) / tolerance**0.2, axis=1))
@@ -69,14 +63,13 @@ def integrate(
         reached = y + width * _combine(RK45.B, stages)
         stages[6] = rates(later, reached)
         error = np.max(np.abs(width * _combine(RK45.E, stages)) / tolerance, axis=1)
-        error = np.nan_to_num(error * np.exp(-discount * t), nan=np.inf, posinf=np.inf)
-        finite = np.isfinite(error)
-        accepted = running & ((error <= 1) | (finite & (step <= min_step)))
+        error = np.nan_to_num(error, nan=np.inf, posinf=np.inf)
+        accepted = running & (error <= 1)
         t = np.where(accepted, later, t)
         y = np.where(accepted[:, None], reached, y)
         slope = np.where(accepted[:, None], stages[6], slope)
         history.append((t, y, slope))
-        step = np.maximum(width[:, 0] * (0.85 * error**-0.2).clip(0.2, 4), min_step * finite)
+        step = width[:, 0] * (0.85 * error**-0.2).clip(0.2, 4)
     times, states, slopes = map(np.array, zip(*history, strict=True))
     return Paths(times, states, slopes, t >= horizon)
 

@@ -1,1 +1,19 @@
-"""The epidemic planner: steady states, saddle paths, neural solutions and experiments."""
+"""The planner's growth model with an SIRS disease, and experiments on it."""
+
+from epiecon.planner.experiments import (
+    comparative_statics,
+    evaluate_policy,
+    payoff_matrix,
+    vaccination,
+)
+from epiecon.planner.fitting import fit_parameters
+from epiecon.planner.model import Planner
+
+__all__ = [
+    "Planner",
+    "comparative_statics",
+    "evaluate_policy",
+    "fit_parameters",
+    "payoff_matrix",
+    "vaccination",
+]

@@ -38,9 +38,8 @@ def member(model: Planner, family: Iterable[str], parameters: Iterable[float]) -
 
 def scales_of(model: Planner) -> list[float]:
     steady = steady_state(model)
-    assert steady.manifold is not None
     of_k, of_s, of_i = steady.marginal
-    curvature = 1 + steady.manifold[0, 0] * steady.k / of_k
+    curvature = 1 + steady.capital_elasticity
     case = case_cost(model, steady.k, steady.c)
     return [
         *steady.levels,

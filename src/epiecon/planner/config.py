@@ -60,6 +60,10 @@ class Start(Section):
             raise ValueError("s + i cannot exceed 1")
         return self
 
+    def levels(self, model: Planner) -> tuple[float, float, float]:
+        thesis_k = 280 * model.steady_capital(1.0) / Planner().steady_capital(1.0)
+        return self.k or thesis_k, self.s, self.i
+
 
 class Config(NeuralConfig):
     model: Planner = Planner()

@@ -14,6 +14,8 @@ from epiecon.runs.config import Section
 from epiecon.runs.errors import InputError
 
 DAYS_PER_QUARTER = 90
+MIN_I = 1e-300
+"""Stands for i = 0 where its logarithm is needed."""
 STATE_RULE = "a state needs k > 0, s >= 0, 0 <= i < 1 and s + i <= 1"
 
 
@@ -83,6 +85,10 @@ class Planner(Section):
     def marginal_utility(self, c: Array) -> Array:
         return c**-self.risk_aversion
 
+    def value_scale(self, value: float, c: float) -> float:
+        """What an error of the value is relative to. Under log utility the value may be zero."""
+        return max(abs(value), self.marginal_utility(c) * c / self.discount(0.0) / 10)
+
     def payoff(self, state: State, control: Control) -> Array:
         return self.utility(control.c) - self.mortality_penalty * self.mortality_rate * state.i
 
@@ -116,6 +122,10 @@ class Planner(Section):
     @property
     def r0(self) -> Array:
         return self.contact_rate(0.0) / self.removal_rate
+
+    def without_spread(self) -> Self:
+        """The model from i = 0: nobody is ever infected, as if the disease could not spread."""
+        return self.replace(contact_scale=self.contact_scale * 1e-6 / self.r0)
 
     def drift(self, state: State, control: Control) -> State:
         """Laws of motion per head."""

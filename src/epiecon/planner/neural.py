@@ -14,9 +14,9 @@ from epiecon.planner import figures, policy
 from epiecon.planner.anchor import member
 from epiecon.planner.config import Config
 from epiecon.planner.model import STATE_RULE, possible
-from epiecon.planner.paths import SHOWN_QUARTERS, dates, headline
+from epiecon.planner.paths import dates, headline, shown_quarters
 from epiecon.planner.problem import PlannerProblem, ThesisProblem
-from epiecon.planner.run import first_state, long_run, several_long_runs
+from epiecon.planner.run import long_run, several_long_runs
 from epiecon.planner.saddle_path import saddle_path, steady_state
 from epiecon.planner.steady_state import steady_state_table
 from epiecon.planner.verification import Examination, Reference, answer_checks, utility_check
@@ -60,19 +60,22 @@ class NeuralPlanner(Subject):
     def verify(self, value: ValueFunction) -> Result:
         config, model, steady = self.config, self.model, steady_state(self.model)
         examination = Examination(config, self.problem, config.check_paths, self.rng(VERIFY))
-        start = first_state(config, model)
+        start = config.start.levels(model)
         if start[2] == 0:
             raise InputError("'start.i' must be positive for a network. `epiecon solve` takes 0.")
         x = np.vstack(
             [policy.encode(*start, self.parameters), examination.reference.x[:SIMULATED_STATES]]
         )
         models = [model, *examination.reference.models[:SIMULATED_STATES]]
-        paths, realised = policy.simulated(value, x, models, SHOWN_QUARTERS)
+        paths, realised = policy.simulated(value, x, models, shown_quarters(self.model))
         earned = utility_check(realised, policy.answers(value, x), models, config.tolerance.value)
-        path, notes = policy.tabulate(value, paths, SHOWN_QUARTERS), several_long_runs(model)
+        path, notes = (
+            policy.tabulate(value, paths, shown_quarters(self.model)),
+            several_long_runs(model),
+        )
         shown = {"network": path}
         try:
-            shown["saddle path"] = saddle_path(model, *start).table(dates())
+            shown["saddle path"] = saddle_path(model, *start).table(dates(shown_quarters(model)))
         except ConvergenceError as error:
             notes.append(str(error))
         if not self.problem.contains(x[:1])[0]:
@@ -114,7 +117,7 @@ class NeuralPlanner(Subject):
     def simulate(
         self, value: ValueFunction, start: Mapping[str, Any], horizon: float | None
     ) -> Simulation:
-        x, quarters = self.start(start), horizon or SHOWN_QUARTERS
+        x, quarters = self.start(start), horizon or shown_quarters(self.model)
         models, tolerance = [member(self.model, self.family, x[0, 3:])], self.config.tolerance
         paths, realised = policy.simulated(value, x, models, quarters)
         found = policy.answers(value, x)
@@ -127,7 +130,7 @@ class NeuralPlanner(Subject):
         """One state. Without any, the config's; a family's parameters default to the config's."""
         for name in given.keys() - self.columns.keys():
             raise InputError(f"The model has no state '{name}'. {suggest(name, self.columns)}")
-        first = dict(zip("ksi", first_state(self.config, self.model), strict=True))
+        first = dict(zip("ksi", self.config.start.levels(self.model), strict=True))
         row = dict(zip(self.family, self.parameters, strict=True)) | dict(given or first)
         for name in first.keys() - row.keys():
             raise InputError(f"The first state lacks '{name}'. Give k, s and i.")

@@ -1,14 +1,22 @@
 """Paths as tables: the dates that they show, their columns and their headline numbers."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from epiecon.numerics.arrays import Floats
-from epiecon.planner.model import DAYS_PER_QUARTER, Control, State
+from epiecon.planner.model import DAYS_PER_QUARTER, Control, Planner, State
 
 SHOWN_QUARTERS = 400.0
 DAILY_QUARTERS = 8.0
 LATER_DATES = 3920
+
+
+def shown_quarters(model: Planner) -> float:
+    """Until the discount factor is below 1%: 400 quarters in the thesis's calibration."""
+    return float(f"{4.75 / model.discount(0.0):.2g}")
 
 
 def dates(horizon: float = SHOWN_QUARTERS) -> Floats:
@@ -36,3 +44,10 @@ def headline(path: pd.DataFrame) -> dict[str, object]:
             day, level = day + shift, np.polyval(parabola, shift)
     start = path.iloc[0].drop(["t", "day"]).to_dict()
     return {"start": start, "peak_infected": float(level), "peak_day": float(day)}
+
+
+def stacked(tables: Mapping[Any, Any], names: list[str]) -> pd.DataFrame:
+    """Nested tables as one, with a column for each level of keys."""
+    if len(names) > 1:
+        tables = {key: stacked(inner, names[1:]) for key, inner in tables.items()}
+    return pd.concat(tables, names=[names[0], None]).reset_index(names[0]).reset_index(drop=True)

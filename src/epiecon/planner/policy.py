@@ -8,12 +8,10 @@ from epiecon.hjb.simulation import follow, realised_utility
 from epiecon.hjb.value import ValueFunction, derivative
 from epiecon.numerics.arrays import Array, Floats
 from epiecon.numerics.ode import Paths
-from epiecon.planner.model import Control, Planner, State
+from epiecon.planner.model import MIN_I, Control, Planner, State
 from epiecon.planner.paths import dates, path_table
 from epiecon.planner.saddle_path import horizon
 from epiecon.planner.steady_state import SteadyState, attractors
-
-MIN_I = 1e-300
 
 
 def encode(k: Array, s: Array, i: Array, parameters: Array = ()) -> Floats:
@@ -42,7 +40,8 @@ def simulated(
     ]
     steady = ends[0][0]
     scale = [steady.k, 1, 10, *[np.inf] * (x.shape[1] - 3), steady.marginal[0] * steady.k / 100]
-    paths = follow(value, x, np.array(quarters), 1e-7 * np.array(scale))
+    steps = int(3000 + 4 * max(quarters))  # enough for every wave; a wild policy is given up
+    paths = follow(value, x, np.array(quarters), 1e-7 * np.array(scale), max_steps=steps)
 
     def final_value(last: Floats) -> Floats:
         levels = np.column_stack([last[:, :2], np.exp(last[:, 2])])

@@ -17,10 +17,12 @@ from epiecon.planner.config import Config
 from epiecon.planner.model import Control, Planner, State, possible
 from epiecon.planner.saddle_path import steady_state
 
-SAMPLED_PATHS = 192
-BY_DISTANCE, BY_TIME = 0.4, 0.15
+SAMPLED_PATHS, MAX_STEPS = 192, 400
+BY_DISTANCE, BY_TIME = 0.3, 0.3
 """The shares of training points that are spread along paths; the rest fill the domain."""
 ANCHOR_WEIGHT = 0.1
+WAVE = 20.0
+"""The multiple of its steady level above which infection moves fast."""
 
 
 def state_of(x: Tensor) -> State:
@@ -32,6 +34,7 @@ class PlannerProblem(Problem):
         super().__init__()
         self.model, self.family, self.domain = config.model, config.family, config.domain
         self.anchor = Anchor(config.model, config.family)
+        self.endemic = bool((self.anchor.exact[:, 2] > 0).any())
 
     def model_at(self, x: Tensor) -> Planner:
         """The model, with a tensor in place of each parameter of the family."""
@@ -68,6 +71,8 @@ class PlannerProblem(Problem):
     def features(self, x: Tensor) -> Tensor:
         state = state_of(x)
         capital, rarity = torch.log(state.k / self.scales(x).k), torch.log(1 - state.log_i)
+        # A disease that dies out leaves a value that is smooth in i, and blind to its logarithm.
+        rarity = rarity * self.endemic
         disease = [state.s, torch.log(state.s + 0.05), rarity, state.i]
         return torch.column_stack([capital, *disease, x[:, 3:]])
 
@@ -76,7 +81,9 @@ class PlannerProblem(Problem):
         state, at = state_of(x), self.scales(x)
         gap = torch.log(state.k / at.k)
         capital = at.of_log_k * gap * (1 + at.curvature * gap / 2)
-        disease = at.of_s * (state.s - at.s) + at.of_i * (state.i - at.i)
+        # Far above a tiny steady share, the cost of infection grows as its logarithm.
+        bend = WAVE * at.i.clamp_min(1e-12) if self.endemic else 1.0
+        disease = at.of_s * (state.s - at.s) + at.of_i * bend * torch.log1p((state.i - at.i) / bend)
         return (at.value + capital + disease)[:, None]
 
     def amplitude(self, x: Tensor) -> Tensor:
@@ -84,6 +91,10 @@ class PlannerProblem(Problem):
 
     def residual_scale(self, x: Tensor) -> Tensor:
         return self.scales(x).flow
+
+    def importance(self, x: Tensor) -> Tensor:
+        """A wave is over in weeks, while an error in the lull after it adds up for years."""
+        return 1 / (1 + state_of(x).i / (WAVE * self.scales(x).i).clamp_min(0.01))
 
     def boundary_conditions(self) -> list[Condition]:
         """The value at the steady state. An error in the residual alone reaches it times 1/ρ."""
@@ -127,9 +138,17 @@ class PlannerProblem(Problem):
         size = 3 + len(self.family)
         starts = self.place(unit_cube(SAMPLED_PATHS, size, rng, edges=0.3))
         steady = steady_state(self.model)
-        horizon = min(4 / steady.decay_rates[1], 4 / self.model.discount(0.0))
         tolerance = np.array([1e-3 * steady.k, 1e-3, 1e-2, *[np.inf] * (size - 2)])
-        paths = follow(value, starts, horizon, tolerance, max_steps=400)
+        outbreak, lifetime = 4 / steady.decay_rates[1], 4 / self.model.discount(0.0)
+        paths = follow(value, starts, min(outbreak, lifetime), tolerance, max_steps=MAX_STEPS)
+        if (
+            outbreak < lifetime
+            and steady.i > 0
+            and (paths.y[-1, :, 2] < np.log(steady.i) - 3).any()
+        ):
+            # Spending for ever on a vanishing disease solves the equation wherever paths are
+            # cut off, so these are followed until discounting makes them irrelevant.
+            paths = follow(value, starts, lifetime, tolerance, max_steps=MAX_STEPS)
         s, log_i = paths.y[..., 1], paths.y[..., 2]
         shape = np.array([s, np.log(1 - log_i.clip(max=0)) / 2, 2 * np.exp(log_i)])
         distance = np.linalg.norm(np.diff(shape, axis=1), axis=0)
@@ -155,8 +174,7 @@ class ThesisProblem(PlannerProblem):
     def amplitude(self, x: Tensor) -> Tensor:
         return x.new_ones(len(x))
 
-    def residual_scale(self, x: Tensor) -> Tensor:
-        return x.new_ones(len(x))
+    residual_scale = importance = amplitude
 
     def penalty(self, x: Tensor, jet: Jet) -> Tensor:
         marginal = state_of(jet.gradient)

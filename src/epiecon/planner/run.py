@@ -9,7 +9,7 @@ from epiecon.numerics.arrays import Floats
 from epiecon.planner import figures
 from epiecon.planner.config import Config
 from epiecon.planner.model import Planner
-from epiecon.planner.paths import dates, headline
+from epiecon.planner.paths import dates, headline, shown_quarters
 from epiecon.planner.saddle_path import SaddlePath, saddle_path, steady_state, unpack
 from epiecon.planner.steady_state import (
     SteadyState,
@@ -27,9 +27,9 @@ FINE_TOLERANCE = 1e-8
 
 
 def solve(config: Config) -> Result:
-    model, start = config.model, first_state(config)
+    model, start = config.model, config.start.levels(config.model)
     path, rough = saddle_path(model, *start, FINE_TOLERANCE), saddle_path(model, *start)
-    table = path.table(dates())
+    table = path.table(dates(shown_quarters(model)))
     steady = path.steady if start[2] > 0 else steady_state(model)
     return Result(
         "Planner: steady states and saddle path",
@@ -42,16 +42,6 @@ def solve(config: Config) -> Result:
         },
         notes=several_long_runs(model),
         solution=path,
-    )
-
-
-def first_state(config: Config, model: Planner | None = None) -> tuple[float, float, float]:
-    """The thesis starts at k = 280, which keeps its place relative to a healthy steady state."""
-    start, model = config.start, model or config.model
-    return (
-        start.k or 280 * model.steady_capital(1.0) / Planner().steady_capital(1.0),
-        start.s,
-        start.i,
     )
 
 

@@ -5,12 +5,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import solve_ivp
+from scipy.integrate import cumulative_trapezoid, solve_ivp
+from scipy.special import inv_boxcox
 
 from epiecon.numerics import collocation
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.collocation import BoundaryProblem, Curve, NewtonFailure
-from epiecon.planner.model import Control, Planner, State, require_possible
+from epiecon.planner.model import MIN_I, Control, Planner, State, require_possible
 from epiecon.planner.paths import path_table
 from epiecon.planner.steady_state import SteadyState, attractors, case_cost
 from epiecon.runs.errors import ConvergenceError
@@ -40,6 +41,15 @@ class SaddlePath:
         c, h = self.model.best_controls(state, marginal)
         return path_table(t, state, value, Control(c, h))
 
+    def consumption_share(self, loss: float) -> float:
+        """The cut in consumption, at every date of this path, that would cost so much value."""
+        t = np.union1d(self.curve.t, np.linspace(0, self.curve.t[-1], 400))
+        model, path = self.model, self.table(t)
+        rate, flow = model.discount(path.i), model.marginal_utility(path.c) * path.c
+        weighted = flow * np.exp(-cumulative_trapezoid(rate, t, initial=0))
+        share = loss / (np.trapezoid(weighted, t) + (weighted / rate).iloc[-1])
+        return float(1 - inv_boxcox(-share, 1 - model.risk_aversion))
+
 
 def saddle_path(
     model: Planner, k: float, s: float, i: float, tolerance: float = 1e-6
@@ -49,9 +59,8 @@ def saddle_path(
     A smaller tolerance gives both a finer mesh and a longer horizon.
     """
     require_possible(k, s, i)
-    if i == 0:
-        # Nobody is ever infected, as if the disease could not spread.
-        model, i = model.replace(contact_scale=model.contact_scale * 1e-6 / model.r0), 1e-300
+    if i < 2 * MIN_I:
+        model, i = model.without_spread(), MIN_I
     start = np.array([np.log(k), s, np.log(i)])
     paths, failure = [], None
     for steady in attractors(model):
@@ -152,7 +161,6 @@ def _first_guess(model: Planner, steady: SteadyState, start: Floats, end: float)
     t, (s, log_i) = epidemic.t[nodes], epidemic.y[:, nodes]
     gap = (start[0] - np.log(steady.k)) * np.exp(-steady.decay_rates[0] * t)
     of_k, of_s, of_i = steady.marginal
-    assert steady.manifold is not None
-    log_of_k = np.log(of_k) + steady.manifold[0, 0] * steady.k / of_k * gap
+    log_of_k = np.log(of_k) + steady.capital_elasticity * gap
     rows = (np.log(steady.k) + gap, s, log_i, log_of_k, of_s, of_i * steady.i, steady.value)
     return Curve(t, np.array(np.broadcast_arrays(*rows)))

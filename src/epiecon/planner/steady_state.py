@@ -37,6 +37,12 @@ class SteadyState:
     def levels(self) -> Floats:
         return np.array([self.k, self.s, self.i])
 
+    @property
+    def capital_elasticity(self) -> float:
+        """Of the marginal value of capital, in capital."""
+        assert self.manifold is not None
+        return self.manifold[0, 0] * self.k / self.marginal[0]
+
     def numbers(self) -> dict[str, float]:
         return {name: getattr(self, name) for name in ("k", "s", "i", "c", "h", "value")}
 

@@ -47,12 +47,8 @@ class Reference:
 
 
 def errors(found: Floats, exact: Floats, models: list[Planner]) -> Floats:
-    # Under log utility the value passes through zero, where no relative error is small.
-    level, c, _ = exact.T
-    floor = [
-        m.marginal_utility(x) * x / m.discount(0.0) / 10 for m, x in zip(models, c, strict=True)
-    ]
-    return np.abs(found - exact) / np.column_stack([np.maximum(np.abs(level), floor), c, c / c])
+    scales = [(m.value_scale(v, c), c, 1) for m, (v, c, _) in zip(models, exact, strict=True)]
+    return np.abs(found - exact) / scales
 
 
 def answer_checks(worst: Floats, tolerance: Tolerance, against: str) -> list[Check]:

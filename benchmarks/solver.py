@@ -1,0 +1,160 @@
+"""What a training step spends its time on, two ranks against one, memory, and `predict`."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import in_fresh_process, timed, write_results
+
+WIDTHS, STEPS = (14, 24, 36, 48), 8
+ALGEBRA = ("mm", "addmm", "bmm", "mv", "addmv", "linalg_cholesky_ex", "linalg_solve_triangular")
+
+
+def trainer_at(width, processes, callback):
+    from epiecon.hjb.training import fit
+    from epiecon.planner.neural import Config, build
+    from epiecon.runs.config_files import read_config
+
+    training = {"max_steps": STEPS + 2, "penalty_steps": 0}
+    overrides = {"network.start_width": width, "training": training}
+    return fit(
+        build(read_config("sirs", overrides).validated(Config)), processes, callbacks=[callback]
+    )
+
+
+def step_profile(width):
+    """Whole steps under the Lightning trainer, after one to warm up."""
+    import torch
+    from lightning.pytorch import Callback
+    from torch.utils._python_dispatch import TorchDispatchMode
+
+    from epiecon.hjb.processes import Processes
+
+    class Algebra(TorchDispatchMode):
+        seconds = 0.0
+
+        def __torch_dispatch__(self, function, types, arguments=(), options=None):
+            started = time.perf_counter()
+            result = function(*arguments, **(options or {}))
+            if function.overloadpacket.__name__ in ALGEBRA:
+                self.seconds += time.perf_counter() - started
+            return result
+
+    class Watch(Callback):
+        def __init__(self, context):
+            self.context = context
+
+        def on_train_batch_end(self, trainer, module, *_):
+            if module.progress.step == 1:
+                self.context.__enter__()
+                self.started = time.perf_counter()
+            if module.progress.step == STEPS + 1:
+                self.seconds = time.perf_counter() - self.started
+                self.context.__exit__(None, None, None)
+
+    # The same steps twice, so that watching the operations does not count as part of a step.
+    plain, algebra = Watch(contextlib.nullcontext()), Algebra()
+    module = trainer_at(width, Processes(), plain)
+    trainer_at(width, Processes(), Watch(algebra))
+    return {
+        "width": width,
+        "weights": module.value.network.size(),
+        "points": module.system.points,
+        "threads": torch.get_num_threads(),
+        "ms a step": 1e3 * plain.seconds / STEPS,
+        "in products and factorisation": f"{algebra.seconds / plain.seconds:.0%}",
+    }
+
+
+def print_step_seconds(width):
+    from lightning.pytorch import Callback
+
+    from epiecon.hjb.processes import launched
+
+    class Clock(Callback):
+        def on_train_batch_end(self, *_):
+            ticks.append(time.perf_counter())
+
+    ticks = []
+    with launched("cpu") as processes:
+        trainer_at(width, processes, Clock())
+        if processes.rank == 0:
+            print((ticks[-1] - ticks[0]) / (len(ticks) - 1))
+
+
+def ranks(width):
+    def seconds(*launcher):
+        command = [sys.executable, *launcher, __file__, str(width)]
+        one_thread = os.environ | {"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+        return float(
+            subprocess.run(command, env=one_thread, capture_output=True, check=True).stdout
+        )
+
+    local = ("--master-addr=127.0.0.1", "--nproc-per-node=2")
+    one, two = seconds(), seconds("-m", "torch.distributed.run", *local)
+    return {
+        "width": width,
+        "ms, one rank": 1e3 * one,
+        "ms, two ranks": 1e3 * two,
+        "speed-up": one / two,
+    }
+
+
+def command_seconds(*arguments):
+    from epiecon.cli.main import main
+
+    def run():
+        with contextlib.suppress(SystemExit):
+            main(list(arguments))
+
+    with (
+        Path(os.devnull).open("w") as nowhere,
+        contextlib.redirect_stdout(nowhere),
+        contextlib.redirect_stderr(nowhere),
+    ):
+        return timed(run).seconds
+
+
+def commands(folder):
+    widest = ["--set", "network.start_width=48", "--set", "training.max_steps=3"]
+    jobs = {
+        "train sirs": ["train", "sirs", "--out", f"{folder}/run"],
+        "train sirs, 3 steps at the widest network": [
+            "train",
+            "sirs",
+            *widest,
+            "--out",
+            f"{folder}/wide",
+        ],
+    }
+    for rows in (1, 250_000, 1_000_000, 4_000_000):
+        states = np.random.default_rng(0).uniform([260, 0.2, 0.001], [380, 0.7, 0.3], (rows, 3))
+        np.savetxt(f"{folder}/{rows}.csv", states, "%.8g", ",", header="k,s,i", comments="")
+        jobs[f"predict, {rows:,} rows"] = ["predict", "sirs", f"{folder}/{rows}.csv"]
+    return [(name, *in_fresh_process(command_seconds, *words)) for name, words in jobs.items()]
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        whole = pd.DataFrame(commands(folder), columns=["command", "seconds", "peak GB"])
+    write_results(
+        "solver",
+        "The neural solver's steps, ranks and memory",
+        "Whole commands, with imports, checks and files:",
+        whole,
+        "One Levenberg-Marquardt step for `sirs`, which starts at width 14 and seldom needs more. "
+        "Harder models grow to 48.",
+        pd.DataFrame(map(step_profile, WIDTHS)),
+        "A step with one thread a rank, under gloo on loopback:",
+        pd.DataFrame(map(ranks, WIDTHS)),
+    )
+
+
+if __name__ == "__main__":
+    print_step_seconds(int(sys.argv[1])) if sys.argv[1:] else main()

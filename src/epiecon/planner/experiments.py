@@ -1,0 +1,178 @@
+"""Experiments on the planner: other policies, vaccination and comparative statics."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiecon.planner import experiment_figures, figures
+from epiecon.planner.arguments import ModelSource, PolicySource, model_of, policy_of, start_of
+from epiecon.planner.evaluation import evaluate
+from epiecon.planner.model import Planner
+from epiecon.planner.paths import dates, headline, shown_quarters, stacked
+from epiecon.planner.run import FINE_TOLERANCE, path_checks, steady_state_check
+from epiecon.planner.saddle_path import SaddlePath, saddle_path, steady_state
+from epiecon.planner.steady_state import g_function, spending_grid
+from epiecon.runs.checks import Check
+from epiecon.runs.errors import InputError
+from epiecon.runs.result import Result
+
+LOSS_DAYS = (0, 5, 10, 15, 20, 25, 30, 40, 50, 60, 75, 90, 120, 150, 180, 240, 300, 360)
+
+
+def evaluate_policy(
+    model: ModelSource,
+    policy: PolicySource,
+    start: Mapping[str, float] | None = None,
+    *,
+    days: Sequence[float] = LOSS_DAYS,
+    tolerance: float = 2e-6,
+) -> Result:
+    """The value of a health policy with consumption re-optimised, and its loss against the best.
+
+    `policy` is "laissez-faire", a checkpoint, or a function from k, s and i to h. The loss
+    on each of `days` is measured from the state that the policy has reached by then.
+    """
+    model = model_of(model)
+    found = evaluate(model, policy_of(policy), *start_of(start, model))
+    last = found.path.day.iloc[-1]
+    if not all(0 <= day <= last for day in days):
+        raise InputError(f"Each of the days must lie between 0 and {last:.0f}.")
+    shown = found.path.iloc[np.unique(np.searchsorted(found.path.day, [0, *days]))]
+    best = [saddle_path(model, row.k, row.s, row.i) for row in shown.itertuples()]
+    losses = shown.drop(columns=["c", "h"]).reset_index(drop=True)
+    losses.loc[0, "value"] = found.value
+    losses["optimal_value"] = [path.value for path in best]
+    losses["loss"] = losses.optimal_value - losses.value
+    losses["consumption_share"] = list(map(SaddlePath.consumption_share, best, losses.loss))
+    scale = model.value_scale(found.value, found.path.c.iloc[0])
+    checks = [
+        Check(
+            "policy_value",
+            found.error / scale,
+            tolerance,
+            "The simulated utility against the Ramsey value after a coarser simulation.",
+            "A policy that jumps is simulated less exactly: smooth it, or raise the tolerance.",
+        ),
+        Check(
+            "not_above_optimum",
+            max(0.0, -losses.loss[0]) / scale,
+            tolerance,
+            "By how much the policy seems to beat the saddle path.",
+            "The saddle path may be only a local optimum at these parameters.",
+        ),
+    ]
+    first = losses.iloc[0][["value", "optimal_value", "loss", "consumption_share"]].to_dict()
+    cases = {"policy": found.path, "optimal": best[0].table(dates(shown_quarters(model)))}
+    return Result(
+        "Planner: the value of a policy",
+        checks,
+        first | headline(found.path),
+        tables={"path": found.path, "losses": losses},
+        figures={
+            "paths": partial(figures.paths, cases, "The policy against the optimum"),
+            "losses": partial(experiment_figures.losses, {"": {"policy": losses}}),
+        },
+    )
+
+
+def payoff_matrix(
+    models: Mapping[str, ModelSource],
+    policies: Mapping[str, PolicySource],
+    start: Mapping[str, float] | None = None,
+    *,
+    tolerance: float = 2e-6,
+) -> Result:
+    """The value of each policy (rows) if each model (columns) is the true one.
+
+    Without `start`, each model begins at its own steady state. With two models, the cut-off is
+    the probability of the second above which its best policy is worth more than the first's.
+    """
+    if not models or not policies:
+        raise InputError("A pay-off matrix needs at least one model and one policy.")
+    values = pd.DataFrame(np.nan, list(policies), list(models))
+    checks: list[Check] = []
+    for column, source in models.items():
+        model = model_of(source)
+        first = start or dict(zip("ksi", steady_state(model).levels, strict=True))
+        for row, rule in policies.items():
+            result = evaluate_policy(model, rule, first, days=(), tolerance=tolerance)
+            values.loc[row, column] = result.results["value"]
+            checks += result.checks
+    results: dict[str, Any] = {"maximin": values.min(axis=1).idxmax()}
+    if len(models) == 2:
+        gains = values.loc[values.idxmax().iloc[1]] - values.loc[values.idxmax().iloc[0]]
+        results["cutoff_probability"] = (
+            gains.iloc[0] / -gains.diff().iloc[1] if gains.any() else 0.0
+        )
+    table = values.rename_axis("policy").reset_index()
+    return Result("Planner: pay-offs", worst(checks), results, tables={"payoffs": table})
+
+
+def vaccination(
+    model: ModelSource,
+    immune: Iterable[float] = (0, 0.2, 0.4, 0.6, 0.8, 0.96),
+    infected: float = 0.01,
+) -> Result:
+    """Optimal outbreaks that begin with a share of the population immune."""
+    model, paths, rows, checks = model_of(model), {}, [], []
+    for share in immune:
+        if not 0 <= share <= 1 - infected:
+            raise InputError(f"An immune share must lie between 0 and {1 - infected}, not {share}.")
+        start = start_of({"s": max(1 - infected - share, 0), "i": infected}, model)
+        path = saddle_path(model, *start, FINE_TOLERANCE)
+        checks += path_checks(path, saddle_path(model, *start))
+        paths[share] = path.table(dates(shown_quarters(model)))
+        numbers = headline(paths[share])
+        rows.append(
+            {"immune": share, "value": path.value}
+            | {k: numbers[k] for k in ("peak_infected", "peak_day")}
+        )
+    if not paths:
+        raise InputError("Give at least one immune share.")
+    return Result(
+        "Planner: vaccination",
+        worst(checks),
+        {"steady_state": steady_state(model).numbers()},
+        tables={"outbreaks": pd.DataFrame(rows), "paths": stacked(paths, ["immune"])},
+        figures={"vaccination": partial(experiment_figures.vaccination, {"": {"optimal": paths}})},
+    )
+
+
+def comparative_statics(model: ModelSource, parameter: str, values: Iterable[float]) -> Result:
+    """The steady state, and the function G whose root it is, as one parameter varies."""
+    model = model_of(model)
+    variants = {float(value): model.replace(**{parameter: float(value)}) for value in values}
+    if not variants:
+        raise InputError(f"Give at least one value of '{parameter}'.")
+    steady = {value: steady_state(variant) for value, variant in variants.items()}
+    table = pd.DataFrame({parameter: v, "kind": s.kind, **s.numbers()} for v, s in steady.items())
+    curves = {value: _g_table(variant) for value, variant in variants.items()}
+    shown = list(variants.items())[:: -(-len(variants) // 6)]
+    return Result(
+        f"Planner: steady states by {parameter}",
+        worst(map(steady_state_check, variants.values(), steady.values())),
+        {},
+        tables={"steady_states": table, "g_function": stacked(curves, [parameter])},
+        figures={
+            "steady_states": partial(experiment_figures.statics, table),
+            "g_function": partial(
+                figures.g_functions, {f"{parameter} {v:.3g}": m for v, m in shown}
+            ),
+        },
+    )
+
+
+def worst(checks: Iterable[Check], prefix: str = "") -> list[Check]:
+    """Of each name, the check that is furthest from passing."""
+    ranked = sorted(checks, key=lambda check: (not check.passed, check.value / check.tolerance))
+    kept = {check.name: check for check in ranked}
+    return [replace(kept[name], name=prefix + name) for name in sorted(kept)]
+
+
+def _g_table(model: Planner) -> pd.DataFrame:
+    h = spending_grid(model, 200) if model.r0 > 1 else np.zeros(0)
+    return pd.DataFrame({"h": h, "g": g_function(model, h)})

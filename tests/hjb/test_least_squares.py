@@ -1,0 +1,146 @@
+"""The closed-form residuals and Jacobian against autograd, and the steps built on them."""
+
+import numpy as np
+import pytest
+import torch
+
+from epiecon.hjb.gauss_newton import LevenbergMarquardt, NormalEquations, lower_gram
+from epiecon.hjb.least_squares import LeastSquares
+from epiecon.hjb.problem import Condition, Problem
+from epiecon.hjb.settings import NetworkSettings
+from epiecon.hjb.value import ValueFunction
+
+
+class Awkward(Problem):
+    """Every optional part is curved, so that no term of the chain rule can hide."""
+
+    def __init__(self, stochastic=False, modes=1, units=False):
+        super().__init__()
+        self.stochastic, self.modes, self.units = stochastic, modes, units
+
+    def controls(self, x, jet):
+        return jet.gradient[:, :1]
+
+    def payoff(self, x, u):
+        return -(x[:, 0] ** 2) - u[:, 0] ** 2 / 2
+
+    def drift(self, x, u):
+        return torch.column_stack([u[:, 0] - x[:, 0], x[:, 0].sin() - x[:, 1], 0 * x[:, 2]])
+
+    def discount(self, x):
+        return 0.5 + x[:, 1] ** 2
+
+    def covariance(self, x, u):
+        loading = torch.column_stack([0.3 + x[:, 1], 0.2 * x[:, 0], 0 * x[:, 2]])
+        return loading[:, :, None] * loading[:, None]
+
+    def switching(self, x, u):
+        return 0.1 + x[:, : self.modes] ** 2
+
+    def penalty(self, x, jet):
+        return jet.gradient[:, 1].relu() ** 2
+
+    def features(self, x):
+        own = torch.column_stack([x[:, 0], x[:, 1].exp(), x[:, 0] * x[:, 1]])
+        return torch.stack([own, own.cos()], 1) if self.units else own
+
+    def baseline(self, x):
+        return torch.column_stack([-(x[:, 0] ** 2), x[:, 1] ** 3])[:, : self.modes]
+
+    def amplitude(self, x):
+        return 1 + (x[:, 0] * x[:, 1]) ** 2
+
+    def mixing(self):
+        return torch.tensor([[1.0, 1.0], [0.0, 0.3]]).double()[: self.modes, : self.modes]
+
+    def boundary_conditions(self):
+        edge = torch.tensor([[0.5, 0.1, 0.0], [0.2, -0.4, self.modes - 1]]).double()
+        return [Condition(edge, lambda x, jet: jet.gradient[:, 0] * jet.values.sum(1), 0.3)]
+
+    def sample(self, count, rng, value):
+        x = np.column_stack([rng.uniform(-1, 1, (count, 2)), rng.integers(self.modes, size=count)])
+        return torch.from_numpy(x)
+
+
+def system_of(problem, points=6, penalised=False, scatter=0.5, **network):
+    rng = np.random.default_rng(1)
+    value = ValueFunction(problem, 3, NetworkSettings(**({"width": 4} | network)), rng)
+    weights = value.network.flat()
+    value.network.assign(weights + scatter * torch.from_numpy(rng.normal(size=len(weights))))
+    conditions = problem.conditions(problem.sample(points, rng, value), 0, penalised)
+    return LeastSquares(value, conditions), conditions
+
+
+@pytest.mark.parametrize("penalised", [False, True])
+@pytest.mark.parametrize(
+    "network", [{"depth": 1}, {"depth": 3, "start_width": 3}, {"depth": 3, "activation": "relu"}]
+)
+@pytest.mark.parametrize(
+    "parts",
+    [{}, {"stochastic": True}, {"modes": 2}, {"stochastic": True, "modes": 2, "units": True}],
+)
+def test_closed_form_equals_autograd(parts, network, penalised):
+    system, conditions = system_of(Awkward(**parts), penalised=penalised, **network)
+    value, net = system.value, system.network
+    expected = torch.cat(
+        [
+            weight * error(x, value.jet(x.clone().requires_grad_())) / len(x) ** 0.5
+            for x, error, weight in conditions
+        ]
+    )
+    rows = []
+    for residual in expected:
+        parts = torch.autograd.grad(residual, list(net.matrices), retain_graph=True)
+        active = [
+            p[: len(used), : used.shape[1]] for p, used in zip(parts, net.layers(), strict=True)
+        ]
+        rows.append(torch.cat([part.flatten() for part in active]))
+
+    with torch.no_grad():
+        residuals, jacobian = system.linearise(net.layers())
+    torch.testing.assert_close(residuals, expected.detach(), rtol=1e-11, atol=1e-12)
+    torch.testing.assert_close(jacobian, torch.stack(rows), rtol=1e-10, atol=1e-11)
+
+
+def test_the_controls_can_be_held_fixed_in_the_jacobian():
+    system, _ = system_of(Awkward())
+    net = system.network
+    weights, nudge = net.flat(), 1e-6 * torch.linspace(-1, 1, net.size()).double()
+    ahead, behind = (system.residuals(net.unflatten(weights + sign * nudge)) for sign in (1, -1))
+    _, jacobian = system.linearise(net.unflatten(weights))
+    torch.testing.assert_close(jacobian @ nudge, (ahead - behind) / 2, rtol=1e-6, atol=1e-13)
+
+
+def test_shards_add_up_to_the_whole():
+    whole, conditions = system_of(Awkward(), points=11)
+    layers = whole.network.layers()
+    shards = [LeastSquares(whole.value, conditions, rank, 3) for rank in range(3)]
+    with torch.no_grad():
+        grams = [lower_gram(system.linearise(layers)[1]) for system in (whole, *shards)]
+    torch.testing.assert_close(sum(grams[1:]), grams[0])
+
+
+def test_widening_keeps_the_function():
+    system, ((x, *_), _) = system_of(Awkward(), depth=3, width=9, start_width=4)
+    before, size = system.value(x), system.network.size()
+    system.network.widen(7)
+    assert system.network.size() > size
+    torch.testing.assert_close(system.value(x), before)
+
+
+@pytest.mark.parametrize("shape", [(400, 300), (150, 300)])
+def test_normal_equations_equal_ridge_regression(shape):
+    rng = np.random.default_rng(0)
+    jacobian, residuals = rng.normal(size=shape), rng.normal(size=shape[0])
+    equations = NormalEquations(torch.from_numpy(jacobian), None)
+    assert equations.factorise(5.0) and equations.factorise(0.1)
+    expected = np.linalg.solve(jacobian.T @ jacobian + 0.1 * np.eye(300), residuals @ jacobian)
+    np.testing.assert_allclose(equations.solve(torch.from_numpy(residuals)), expected, atol=1e-10)
+
+
+def test_no_step_raises_the_loss():
+    system, _ = system_of(Awkward(), points=200, scatter=0.1, width=8)
+    optimizer = LevenbergMarquardt(system.network.parameters())
+    losses = [optimizer.step(lambda: system) for _ in range(25)]
+    assert losses == sorted(losses, reverse=True)
+    assert losses[-1] < losses[0] / 30

@@ -1,0 +1,162 @@
+"""`epiecon train`, from a few steps to full size."""
+
+import json
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import epiecon
+from epiecon.planner.saddle_path import saddle_path, steady_state
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def sets(overrides):
+    return [word for key, value in overrides.items() for word in ("--set", f"{key}={value}")]
+
+
+def weights(folder):
+    state = torch.load(folder / "last.ckpt")["state_dict"]
+    return torch.cat([part.flatten() for name, part in state.items() if "matrices" in name])
+
+
+def test_a_run_cut_short_writes_everything_and_exits_1(cli, tmp_path, brief):
+    status, stdout, stderr = cli("train", "sirs", *sets(brief))
+    folder = tmp_path / "runs/sirs"
+    assert status == 1 and "FAILED" in stdout and "training.max_steps" in stderr
+    assert json.loads((folder / "summary.json").read_text())["status"] == "unverified"
+    figures = {"policies", "paths", "phase_diagram", "training"}
+    assert {path.stem for path in folder.glob("*.png")} == figures
+    tags = EventAccumulator(str(folder / "tensorboard")).Reload().Tags()
+    assert {"train/residual", "train/damping", "error/h"} <= set(tags["scalars"])
+    assert tags["images"] == ["policies"]
+    with pytest.warns(UserWarning, match="unverified"):
+        epiecon.load(folder).predict({"k": 300, "s": 0.5, "i": 0.1})
+
+    status, _, stderr = cli("train", "sirs", *sets(brief), "--out", folder)
+    assert status == 2 and "--resume" in stderr
+    status, _, stderr = cli("train", "sirs", *sets(brief), "--set", "seed=1", "--resume")
+    assert status == 2 and "'seed' was 0" in stderr
+    assert (folder / "summary.json").exists()
+
+
+def test_a_format_1_run_resumes(cli, tmp_path):
+    shutil.copytree(FIXTURES / "format-1", tmp_path / "run")
+    assert cli("train", "run/config.yaml", "--resume", "--set", "training.max_steps=8").status == 1
+    before, after = (torch.load(f / "last.ckpt") for f in (FIXTURES / "format-1", tmp_path / "run"))
+    assert (before["global_step"], after["global_step"]) == (6, 8)
+    assert after["optimizer_states"][0]["param_groups"][0]["loss"] < before["progress"]["loss"]
+
+
+def test_resume_needs_a_run(cli):
+    status, _, stderr = cli("train", "sirs", "--resume", "--out", "nowhere")
+    assert status == 2 and "no run to resume" in stderr
+
+
+@pytest.mark.parametrize("name", ["sirs-thesis", "sirs-family"])
+def test_other_formulations_train(name, brief):
+    result = epiecon.train(name, brief | {"network.depth": 2})
+    assert result.results["training"]["steps"] == 5 and not result.verified
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_process_resumes_to_the_same_end(tmp_path, brief, number):
+    overrides = brief | {"training.max_steps": 40, "training.threads": 1}
+    command = [
+        sys.executable,
+        "-m",
+        "epiecon",
+        "train",
+        "sirs",
+        *sets(overrides),
+        "--out",
+        tmp_path / "a",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if line.startswith("step 5"))
+        process.send_signal(number)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == (-9 if number == signal.SIGKILL else 128 + number)
+    assert not epiecon.load(tmp_path / "a").verified
+    epiecon.train("sirs", overrides, out=tmp_path / "a", resume=True)
+    epiecon.train("sirs", overrides, out=tmp_path / "b")
+    assert torch.equal(weights(tmp_path / "a"), weights(tmp_path / "b"))
+
+
+def two_nodes(overrides, folder):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    launch = [sys.executable, "-m", "torch.distributed.run", "--nnodes=2", "--nproc-per-node=1"]
+    launch += ["--master-addr=127.0.0.1", f"--master-port={port}"]
+    train = ["-m", "epiecon", "train", "sirs", *sets(overrides), "--out", folder]
+    nodes = [subprocess.Popen([*launch, f"--node-rank={rank}", *train]) for rank in (0, 1)]
+    try:
+        return [node.wait(600) for node in nodes]
+    finally:
+        for node in nodes:
+            node.terminate()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("optimizer", ["levenberg-marquardt", "lbfgs"])
+def test_two_nodes_take_the_steps_of_one_process(tmp_path, monkeypatch, brief, optimizer):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    overrides = brief | {"training.optimizer": optimizer, "training.threads": 1, "network.width": 6}
+    two_nodes(overrides, tmp_path / "two")
+    epiecon.train("sirs", overrides, out=tmp_path / "one")
+    torch.testing.assert_close(
+        weights(tmp_path / "two"), weights(tmp_path / "one"), rtol=0, atol=1e-9
+    )
+
+
+@pytest.mark.slow
+def test_two_nodes_end_verified(tmp_path, monkeypatch):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    assert two_nodes({"training.threads": 1}, tmp_path / "run") == [0, 0]
+    assert epiecon.load(tmp_path / "run").verified
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        *({"seed": seed} for seed in range(5)),
+        {"model": {"waning_rate": 0.3, "recovery_rate": 6, "risk_aversion": 1}},
+        {"model": {"waning_rate": 0.3, "recovery_rate": 12, "risk_aversion": 4, "productivity": 6}},
+        {"model": {"waning_rate": 2, "recovery_rate": 6, "productivity": 5, "risk_aversion": 1}},
+        {
+            "model": {
+                "waning_rate": 2,
+                "recovery_rate": 12,
+                "productivity": 1.5,
+                "depreciation": 0.03,
+            }
+        },
+    ],
+    ids=str,
+)
+def test_full_training_is_accurate_at_states_of_its_own(overrides):
+    result = epiecon.train("sirs", overrides)
+    model, rng = result.solution.config.model, np.random.default_rng(7)
+    unit = np.vstack([np.indices((2, 2, 2)).reshape(3, -1).T, rng.random((40, 3))])
+    i = 0.001 * 300 ** unit[:, 2]
+    k, s = steady_state(model).k * (0.8 + 0.4 * unit[:, 0]), 0.2 + unit[:, 1] * (0.8 - i)
+    exact = pd.DataFrame(
+        saddle_path(model, *row).table().iloc[0] for row in zip(k, s, i, strict=True)
+    )
+    found, exact = result.solution.predict({"k": k, "s": s, "i": i}), exact.reset_index()
+    worst = [*(found / exact - 1)[["value", "c"]].abs().max(), (found.h - exact.h).abs().max()]
+    print(overrides, worst, result.results["training"])
+    assert result.verified
+    assert (np.array(worst) < [2e-6, 5e-5, 2e-4]).all()
