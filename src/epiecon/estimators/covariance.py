@@ -54,6 +54,10 @@ def covariance(fit: Fit, request: Request, small_sample: bool) -> Covariance:
     elif request.robust:
         description, df = "robust" if fit.units is None else "robust, by unit", spare
         scores = fit.scores()
+        if len(scores) < 2:
+            raise InputError("Robust errors need at least two units. Ask for model-based ones.")
+        if fit.units is not None and len(scores) < _FEW_CLUSTERS:
+            notes.append(f"With {len(scores)} units, robust errors tend to be too small.")
         matrix = (rows / spare if small_sample else 1.0) * bread @ (scores.T @ scores) @ bread
     else:
         description, df = "model-based", spare

@@ -51,7 +51,7 @@ def fundraising_response(
     episodes = outbreak_episodes(cases, quiet_days=chosen.quiet_days, format=options)
     appeals = read_table(policies, {"city": "auto", "date": "date"}, options=options)
     panel = Panel.read(activities, options)
-    notes = [*panel.notes, *appeals.notes]
+    notes = [*panel.notes, *episodes.attrs.pop("notes"), *appeals.notes]
     borders = None if neighbours is None else _read_borders(neighbours, options, notes)
     # A city without organisations can still be a neighbour in outbreak.
     cities = panel.cities.append(pd.Index(episodes["city"]).difference(panel.cities))

@@ -35,6 +35,7 @@ def outbreak_episodes(
     episodes = rows.groupby((~goes_on).cumsum()).agg(
         city=("city", "first"), start=("date", "min"), end=("date", "max"), cases=("cases", "sum")
     )
+    episodes.attrs["notes"] = table.notes
     return episodes.reset_index(drop=True)
 
 
