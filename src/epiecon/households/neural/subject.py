@@ -1,0 +1,131 @@
+"""What the checkpoints of all three household models answer."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiecon.hjb.sampling import unit_cube
+from epiecon.hjb.subject import Simulation, Subject, Where, refuse
+from epiecon.hjb.value import ValueFunction
+from epiecon.households.grid import wealth_grid
+from epiecon.households.model import DAYS_PER_QUARTER, HealthEconomy
+from epiecon.households.neural.config import Config
+from epiecon.households.neural.policy import answers
+from epiecon.households.neural.problem import WEALTH, Household
+from epiecon.households.neural.verification import policy_checks
+from epiecon.households.panel import PanelSettings, simulate_panel
+from epiecon.households.snapshot import Snapshot
+from epiecon.households.transition import Path
+from epiecon.numerics.arrays import Floats
+from epiecon.runs.errors import InputError, suggest
+from epiecon.runs.tables import read_table
+
+_FIRST_CELLS = 0.03
+_RECORDS = 360
+_CHECKED_RECORDS = 13
+_SIMULATION_NODES = 1000
+
+
+class Households(Subject):
+    config: Config
+    problem: Household
+
+    def __init__(self, config: Config, problem: Household, timed: bool) -> None:
+        self.config, self.problem, self.economy = config, problem, config.model
+        self.quarterly = isinstance(config.model, HealthEconomy)
+        self.label = "health" if self.quarterly else "state"
+        self.columns = ({"t": "number"} if timed else {}) | {"a": "number", self.label: "text"}
+        self.states = len(self.columns)
+
+    @abstractmethod
+    def exact(self, x: Floats) -> pd.DataFrame:
+        """The grid limit's wealth, value and controls at these states."""
+
+    @abstractmethod
+    def population(self, value: ValueFunction) -> Any:
+        """The distribution under the network's policies, with errors against the grid limit."""
+
+    @abstractmethod
+    def surroundings(self, value: ValueFunction, wealth: Floats, mass: Floats) -> Snapshot | Path:
+        """The network's policies on a grid, for households who start as `mass` says."""
+
+    def domain(self) -> dict[str, list[float]]:
+        return {"a": self.problem.wealth_range}
+
+    def checked_wealth(self, count: int, rng: np.random.Generator) -> Floats:
+        """Both ends of the domain, and levels between them, in order."""
+        unit = np.append(unit_cube(count - 2, 1, rng), [0, 1])
+        low, high = self.problem.wealth_range
+        wealth = self.problem.place_wealth(np.sort(unit), high).clip(low, high)
+        # In its first cells the grid's interpolation misses the square root.
+        return np.unique(
+            np.where(wealth < low + _FIRST_CELLS * self.problem.scales.layer, low, wealth)
+        )
+
+    def predict(self, value: ValueFunction, states: pd.DataFrame, where: Where) -> pd.DataFrame:
+        x = self._encode(states, where)
+        return answers(value, self.problem, x).assign(in_domain=self._contains(x))
+
+    def simulate(
+        self, value: ValueFunction, start: Mapping[str, Any], horizon: float | None
+    ) -> Simulation:
+        """One household's history, whose luck is drawn from the config's seed."""
+        wealth, state = self._first_state(start)[WEALTH:]
+        low, top = self.economy.borrowing_limit, self.problem.scales.top
+        grid = np.union1d(wealth_grid(low, top, _SIMULATION_NODES, clustering=1.0), [wealth])
+        mass = np.outer(grid == wealth, np.arange(self.problem.modes) == state).astype(float)
+        unit = DAYS_PER_QUARTER if self.quarterly else 1
+        horizon = horizon or (4.0 if self.quarterly else _RECORDS / 4)
+        if horizon >= self.domain().get("t", [np.inf])[-1]:
+            raise InputError(f"The horizon must be below {self.domain()['t'][-1]:.4g} quarters.")
+        settings = PanelSettings(households=1, periods=_RECORDS, interval=horizon * unit / _RECORDS)
+        panel = simulate_panel(self.surroundings(value, grid, mass), settings, self.config.seed)
+        clock = panel["day" if self.quarterly else "time"]
+        path = pd.DataFrame({"t": clock / unit} | ({"day": clock} if self.quarterly else {}))
+        path = path.join(panel[["a", self.label]])
+        x = self._encode(path, str)
+        found = answers(value, self.problem, x)
+        some = np.linspace(0, _RECORDS, _CHECKED_RECORDS).astype(int)
+        checked, tolerance = found.iloc[some].reset_index(drop=True), self.config.neural.tolerance
+        checks = policy_checks(self.problem, checked, self.exact(x[some]), tolerance)
+        return Simulation(path.join(found), checks)
+
+    def _first_state(self, given: Mapping[str, Any]) -> Floats:
+        """By default a household in the first state, with the capital of a riskless economy."""
+        economy = self.economy
+        capital = economy.capital_per_worker(economy.discount_rate) * self.problem.scales.labour
+        row = {"a": capital, self.label: economy.states[0]}
+        for name in given.keys() - row.keys():
+            raise InputError(f"A history cannot start from '{name}'. {suggest(name, row)}")
+        states = read_table(pd.DataFrame([{"t": 0} | row | dict(given)]), self.columns).frame
+        x = self._encode(states, lambda _: "The first state")
+        if not self._contains(x)[0]:
+            raise InputError(
+                f"The first wealth lies above the trained domain, which ends at "
+                f"{self.problem.wealth_range[1]:.4g}. Train with a higher grid.max_wealth."
+            )
+        return x[0]
+
+    def _encode(self, states: pd.DataFrame, where: Where) -> Floats:
+        names, limit = self.economy.states, self.economy.borrowing_limit
+        modes = states[self.label].str.lower().map({n.lower(): i for i, n in enumerate(names)})
+        rule = f"{self.label} must be one of {', '.join(names)}"
+        refuse(modes.isna(), states, [self.label], rule, where)
+        rule = f"wealth cannot be below the borrowing limit of {limit:g}"
+        refuse(states["a"] < limit, states, ["a"], rule, where)
+        if "t" in self.columns:
+            refuse(states["t"] < 0, states, ["t"], "time cannot be negative", where)
+        return np.column_stack([states[list(self.columns)[:-1]], modes]).astype(float)
+
+    def _contains(self, x: Floats) -> np.ndarray:
+        highest = [ends[-1] for ends in self.domain().values()]
+        return np.all(x[:, :-1] <= highest, axis=1)
+
+
+def own_rows(table: pd.DataFrame, modes: Floats) -> pd.DataFrame:
+    """From a table by wealth and state, the row of each level of wealth in its own state."""
+    states = len(table) // len(modes)
+    return table.iloc[states * np.arange(len(modes)) + modes.astype(int)].reset_index(drop=True)
