@@ -1,6 +1,6 @@
 """Time to an accurate SIRS policy: Levenberg-Marquardt against DeepXDE, Adam and the thesis.
 
-Needs `pip install deepxde`. Takes about ten minutes.
+Needs `pip install deepxde`. Takes about six minutes.
 """
 
 import os
@@ -25,7 +25,7 @@ from epiecon.runs.config_files import read_config
 from epiecon.runs.plotting import panels, png
 
 TARGET, STATES, SEEDS = 3e-3, 32, range(5)
-PEER_SEEDS, PEER_SECONDS, ADAM_SECONDS = range(3), 120, 45
+PEER_SEEDS, PEER_SECONDS, ADAM_SECONDS = range(3), 80, 25
 
 
 def subject_of(name="sirs", **overrides):
@@ -181,7 +181,7 @@ def main():
         "imports and the measuring of errors. DeepXDE has the same inputs, baseline, scaling and "
         "sampler. A run that never gets there counts at its time limit.",
         pd.DataFrame(rows),
-        f"**DeepXDE takes {rows[-1]['median'] / rows[0]['median']:.0f} times as long.**",
+        f"**DeepXDE takes at least {rows[-1]['median'] / rows[0]['median']:.0f} times as long.**",
         "![Error against time](planner.png)",
     )
 
