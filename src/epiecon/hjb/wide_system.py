@@ -1,0 +1,70 @@
+"""The least-squares system of a deterministic problem with many states and many inputs.
+
+`LeastSquares` stores each input's gradient at each unit of each point. For ten regions that is
+hundreds of megabytes, read at every trial step. Only its products with vectors are ever needed,
+and autograd gives those for about the cost of the features themselves.
+"""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from epiecon.hjb.closed_form import Smooth, Sweep
+from epiecon.hjb.least_squares import LeastSquares, _smooth
+from epiecon.hjb.network import Layers
+from epiecon.hjb.problem import Condition
+from epiecon.hjb.value import ValueFunction
+
+
+class WideSystem(LeastSquares):
+    """For one mode and no diffusion. A condition's rows may hold its own data after the states."""
+
+    @torch.enable_grad()
+    def __init__(
+        self,
+        value: ValueFunction,
+        conditions: Sequence[Condition],
+        rank: int = 0,
+        processes: int = 1,
+    ) -> None:
+        self.value, self.network, problem = value, value.network, value.problem
+        self.conditions = [
+            Condition(states[rank::processes], error, weight / len(states) ** 0.5)
+            for states, error, weight in conditions
+        ]
+        size = min(condition.states.shape[1] for condition in self.conditions)
+        x = torch.cat([condition.states[:, :size] for condition in self.conditions])
+        self.points, self.mode, self.baselines = len(x), problem.mode(x), problem.baseline(x)
+        self.baseline = _smooth(lambda x: problem.baseline(x)[:, 0], x, False)
+        self.amplitude = _smooth(problem.amplitude, x, False)
+        self.x = x.detach().requires_grad_()
+        self.traced = value.inputs(self.x).flatten(0, 1)
+        self.units = len(self.traced) // self.points
+        self.own = value.mixing.T.expand(len(self.traced), -1)
+        self.inputs = Smooth(self.traced.detach(), x.new_zeros(*self.traced.shape, 0), None)
+        # The pull-back is linear in the probe, so its derivative there is the push-forward.
+        self.probe = torch.zeros_like(self.traced, requires_grad=True)
+        (self.pulled,) = torch.autograd.grad(self.traced, self.x, self.probe, create_graph=True)
+        self._jacobian = None
+
+    def linearise(self, layers: Layers) -> tuple[Tensor, Tensor]:
+        sweep = self._sweep(layers)
+        leaves = [part.detach().requires_grad_() for part in self._pooled(sweep)]
+        with torch.enable_grad():
+            errors = self._errors(*leaves)
+            a, b = torch.autograd.grad(errors.sum() / self.units, leaves, materialize_grads=True)
+        (moved,) = torch.autograd.grad(self.pulled, self.probe, b, retain_graph=True)
+        # One direction, the one in which each point's state moves, stands for all the states.
+        sweep.inputs = self.inputs._replace(gradient=moved[:, :, None])
+        if self._jacobian is None:
+            self._jacobian = errors.new_empty(self.points, self.network.size())
+        a = a.repeat_interleave(self.units, 0)
+        return errors.detach(), sweep.jacobian(a, torch.ones_like(a), None, self._jacobian)
+
+    def _pooled(self, sweep: Sweep) -> list[Tensor]:
+        by_inputs = (sweep.sensitivity[0] * sweep.hidden[0].first) @ sweep.weights[0]
+        (gradient,) = torch.autograd.grad(
+            self.traced, self.x, by_inputs, retain_graph=True, create_graph=by_inputs.requires_grad
+        )
+        return [sweep.output.unflatten(0, (self.points, self.units)).mean(1), gradient / self.units]

@@ -1,0 +1,3 @@
+"""The planner with several regions, which share capital and consumption and infect each other."""
+
+__all__: list[str] = []

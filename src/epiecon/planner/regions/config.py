@@ -1,0 +1,143 @@
+"""The config of `regions`, for the neural and the classical solver alike."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
+
+from epiecon.hjb import settings
+from epiecon.numerics.arrays import Floats
+from epiecon.planner import config as one_region
+from epiecon.planner.model import possible
+from epiecon.planner.regions.model import Regions
+from epiecon.runs.config import DataPath, Section
+from epiecon.runs.errors import InputError
+from epiecon.runs.tables import TableOptions, read_header, read_table
+
+Share = Annotated[float, Field(ge=0, le=1)]
+OUTBREAK, ELSEWHERE = 0.01, 0.001
+
+
+class Data(Section):
+    format: TableOptions = TableOptions()
+
+
+class Start(Section):
+    """Where the reported path begins. A share is one number for all regions, or one for each."""
+
+    k: float | None = Field(None, gt=0)
+    s: tuple[Share, ...] = (0.99,)
+    i: tuple[Share, ...] | None = None
+    """By default an outbreak in the first region."""
+
+    @field_validator("s", "i", mode="before")
+    @classmethod
+    def _as_list(cls, given: Any) -> Any:
+        return [given] if isinstance(given, int | float | str) else given
+
+    def levels(self, model: Regions) -> tuple[Floats, Floats, Floats]:
+        """k, s and i, as one row each."""
+        k = one_region.Start(k=self.k).levels(model)[0]
+        i = [OUTBREAK] + [ELSEWHERE] * (model.regions - 1) if self.i is None else self.i
+        return np.array([k]), np.full((1, model.regions), self.s), np.full((1, model.regions), i)
+
+
+class Domain(one_region.Domain):
+    min_s: float = Field(0.2, ge=0, lt=1)
+
+
+class Tolerance(Section):
+    """All are relative."""
+
+    value: float = Field(1e-4, gt=0)
+    c: float = Field(1e-3, gt=0)
+    h: float = Field(0.02, gt=0)
+    residual: float = Field(1e-3, gt=0)
+
+
+class NetworkSettings(settings.NetworkSettings):
+    width: int = Field(28, ge=1, le=1024)
+
+
+class TrainingSettings(settings.TrainingSettings):
+    max_seconds: float = Field(1800.0, gt=0)
+    margin: float = Field(0.5, gt=0, le=1)
+    points_per_weight: float = Field(1.5, gt=0)
+    min_points: int = Field(700, ge=16)
+
+    def round_end(self, start: int) -> int:
+        """Short rounds, since each one's lookahead is only as good as the policy before it."""
+        if self.gauss_newton and self.round_steps is None:
+            return start + 10
+        return super().round_end(start)
+
+
+class Config(settings.NeuralConfig):
+    network: NetworkSettings = NetworkSettings()
+    training: TrainingSettings = TrainingSettings()
+    data: Data = Data()
+    model: Regions = Regions()
+    start: Start = Start()
+    domain: Domain = Domain()
+    tolerance: Tolerance = Tolerance()
+    check_paths: int = Field(48, ge=2, le=10_000)
+    """Saddle paths from unequal states that verify a run; a quarter as many monitor training."""
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _read_mixing_file(cls, keys: Any, info: ValidationInfo) -> Any:
+        """The numbers replace the file's name, so that a checkpoint opens without the file."""
+        name = keys.get("mixing") if isinstance(keys, dict) else None
+        if not isinstance(name, str | Path) or _is_number(name):
+            return keys
+        path = TypeAdapter(DataPath).validate_python(name, context=info.context)
+        return keys | {"mixing": read_matrix(path, info.data.get("data", Data()).format)}
+
+    @model_validator(mode="after")
+    def _start_is_possible(self) -> Self:
+        for name, shares in (("s", self.start.s), ("i", self.start.i)):
+            if shares is not None and len(shares) not in (1, self.model.regions):
+                raise ValueError(
+                    f"'start.{name}' has {len(shares)} numbers: give one, or one for each of "
+                    f"the {self.model.regions} regions"
+                )
+        for region in np.flatnonzero(~possible(*self.start.levels(self.model))):
+            raise ValueError(f"In 'start', region {region + 1} needs i < 1 and s + i <= 1")
+        return self
+
+
+def read_matrix(path: Path, options: TableOptions) -> list[list[float]]:
+    """A column for each region. A further first column may name the rows, in any order."""
+    header = read_header(path, options)
+    rows = len(read_table(path, {}, keep_extra=True, options=options).frame)
+    if len(header) - rows not in (0, 1) or all(map(_is_fraction, header)):
+        raise InputError(
+            f"{path} has {len(header)} columns and {rows} rows below its first line. A mixing "
+            "matrix needs a line of the regions' names, and then one row for each region."
+        )
+    names, labels = header[-rows:], header[:-rows]
+    kinds = dict.fromkeys(labels, "text") | dict.fromkeys(names, "number")
+    table = read_table(path, kinds, options=options)
+    for note in table.notes:
+        warnings.warn(note, stacklevel=2)
+    if not labels:
+        return table.frame[names].to_numpy().tolist()
+    named = [label.casefold() for label in table.frame[labels[0]]]
+    for name in names:
+        if name.casefold() not in named:
+            raise InputError(f"{path} has a column for the region '{name}', but no row.")
+    return table.frame[names].to_numpy()[[named.index(name.casefold()) for name in names]].tolist()
+
+
+def _is_number(text: str | Path) -> bool:
+    try:
+        float(str(text).replace(",", "."))
+    except ValueError:
+        return False
+    return True
+
+
+def _is_fraction(text: str) -> bool:
+    return _is_number(text) and 0 <= float(text.replace(",", ".")) <= 1

@@ -1,0 +1,177 @@
+import io
+from copy import deepcopy
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+import epiecon
+from epiecon.hjb.least_squares import LeastSquares
+from epiecon.hjb.solution import parts
+from epiecon.hjb.wide_system import WideSystem
+from epiecon.planner.regions import neural, policy, verification
+from epiecon.planner.regions.domain import contains, near
+from epiecon.planner.regions.lookahead import look_ahead
+from epiecon.planner.regions.tables import regional, state_names
+from epiecon.planner.regions.verification import Reference
+from epiecon.runs.errors import InputError
+
+STEADY_K = 316.0596
+CORNERS = np.array([(0.2, 0.001), (0.2, 0.3), (0.7, 0.3), (0.999, 0.001)])
+HUB = [[0.8, 0.1, 0.1], [0.25, 0.75, 0.0], [0.05, 0.0, 0.95]]
+H = regional("h", 10)
+
+
+@pytest.fixture(scope="module")
+def shipped():
+    return epiecon.load("regions")
+
+
+def levels(k, regions):
+    """From capital as a multiple of the steady state's, and (states, regions, 2) of s and i."""
+    return STEADY_K * np.broadcast_to(k, len(regions)), regions[..., 0], regions[..., 1]
+
+
+def frame(k, s, i):
+    return pd.DataFrame(np.column_stack([k, s, i]), columns=state_names(s.shape[1]))
+
+
+def assert_near_saddle_paths(solution, states, equal=False):
+    economy = parts(solution)[0].economy
+    exact = Reference(economy, economy.encode(*states), equal).exact
+    found = solution.predict(frame(*states))
+    assert found.in_domain.all()
+    assert found.value.to_numpy() == pytest.approx(exact[:, 0], rel=1e-4)
+    assert found[H].to_numpy() == pytest.approx(exact[:, 2:], rel=0.02)
+
+
+def test_shipped_checkpoint_at_unequal_states(shipped):
+    assert shipped.verified
+    rng = np.random.default_rng(7)
+    i = rng.uniform(0.001, 0.3, (2, 10))
+    scattered = np.stack([rng.uniform(0.2, 1 - i), i], 2)
+    lone = CORNERS[[[0] + [3] * 9, [2] + [0] * 9, [3] + [0] * 9]]
+    assert_near_saddle_paths(shipped, levels([0.8, 1.2, 0.8, 1.2, 1], np.vstack([scattered, lone])))
+
+
+def test_shipped_checkpoint_at_equal_states(shipped):
+    alike = CORNERS[:, None].repeat(10, 1)
+    assert_near_saddle_paths(shipped, levels([0.8, 1.2, 1.2, 0.8], alike), equal=True)
+
+
+@pytest.mark.slow
+def test_shipped_checkpoint_at_every_mix_of_corners(shipped):
+    mixes = CORNERS[np.array(list(combinations_with_replacement(range(4), 10)))]
+    assert_near_saddle_paths(shipped, levels(np.resize([0.8, 1.2], len(mixes)), mixes))
+
+
+def test_relabelling_regions_relabels_the_answers(shipped):
+    rng = np.random.default_rng(0)
+    (k, s, i), order = parts(shipped)[0].problem.draw(50, rng), rng.permutation(10)
+    before, after = (shipped.predict(frame(k, s[:, o], i[:, o])) for o in (np.arange(10), order))
+    assert after.value.to_numpy() == pytest.approx(before.value.to_numpy(), rel=1e-12)
+    assert after[H].to_numpy() == pytest.approx(before[H].to_numpy()[:, order], rel=1e-8)
+
+
+def test_draws_stay_in_the_domain_and_reach_its_corners(shipped):
+    problem, rng = parts(shipped)[0].problem, np.random.default_rng(1)
+    drawn = problem.draw(2000, rng)
+    for k, s, i in (drawn, near(drawn, problem.draw(2000, rng), rng)):
+        assert contains(problem.config.domain, problem.steady.k, k, s, i).all()
+        assert (s + i <= 1 + 1e-12).all() and (s == 0.2).all(1).any()
+
+
+def test_predict_flags_healthy_regions_and_refuses_impossible_ones(shipped):
+    state = frame(*levels(1, np.array([[(0.99, 0.01)] + [(1, 0)] * 9, [(1, 0)] * 10])))
+    with pytest.warns(UserWarning, match="outside the trained domain"):
+        found = shipped.predict(state)
+    assert not found.in_domain.any() and found.h1[0] > 0 and (found.loc[1, H] == 0).all()
+    with pytest.raises(InputError, match=r"s7 = 1\.0, i7 = 0\.2"):
+        shipped.predict(state.assign(i7=0.2))
+    with pytest.raises(InputError, match="lacks 'i2'"):
+        shipped.simulate({"k": 300, "s": 0.9, "i1": 0.01})
+    with pytest.raises(InputError, match="no state 'i11'"):
+        shipped.simulate({"k": 300, "s": 0.9, "i": 0.01, "i11": 0.01})
+
+
+@pytest.mark.slow
+def test_simulate_from_the_command_line(cli):
+    start = "k=280,s=0.9,i=0.001,i3=0.05"
+    outcome = cli("simulate", "regions", "--from", start, "--horizon", 4)
+    first = pd.read_csv(io.StringIO(outcome.stdout)).iloc[0]
+    assert outcome.status == 0
+    assert (first.i2, first.i3) == pytest.approx((0.001, 0.05)) and first.h3 > first.h2
+
+
+def test_checks_catch_a_wrong_network(shipped):
+    subject, value = parts(shipped)
+    wrong, economy, tolerance = deepcopy(value), subject.economy, subject.config.tolerance
+    with torch.no_grad():
+        wrong.network.matrices[-1] *= 1.5
+        wrong.network.matrices[-1][0, 0] += 2
+    x = economy.encode(*levels(0.8, CORNERS[None, [2] * 10]))
+    checks = [
+        *Reference(economy, x).checks(wrong, tolerance),
+        *Reference(economy, x, equal=True).checks(wrong, tolerance),
+        *verification.search_checks(wrong, look_ahead(wrong, economy, x), tolerance),
+    ]
+    realised = policy.answers(value, x)[:, 0]  # no policy earns more than the optimum
+    found = policy.answers(wrong, x)
+    checks.append(verification.utility_check(economy.model, realised, found, tolerance))
+    assert [check.name for check in checks if check.passed] == []
+
+
+def test_symmetry_check_catches_a_better_rival():
+    subject = neural.build(neural.Config(kind="regions", model={"regions": 2}))
+    x = subject.economy.encode(*levels(1, np.array([[(0.6, 0.05)] * 2])))
+    exact = Reference(subject.economy, x, equal=True).exact
+    assert verification.symmetry_check(subject.economy, x, exact).passed
+    assert not verification.symmetry_check(subject.economy, x, exact - 1e-5).passed
+
+
+@pytest.mark.parametrize("model", [{"regions": 3}, {"mixing": HUB}])
+def test_wide_system_is_the_plain_one(model):
+    subject, rng = (
+        neural.build(neural.Config(kind="regions", model=model)),
+        np.random.default_rng(0),
+    )
+    value = subject.new_value()
+    network = value.network
+    network.assign(network.flat() + 0.01 * torch.tensor(rng.normal(size=network.size())))
+    x = value.tensor(subject.economy.encode(*subject.problem.draw(20, rng)))
+    conditions = subject.problem.conditions(x, 0, False)
+    outcomes = []
+    for system in (LeastSquares(value, conditions, 1, 2), WideSystem(value, conditions, 1, 2)):
+        loss = system.residuals(network.layers()).square().sum()
+        gradients = torch.autograd.grad(loss, list(network.parameters()))
+        with torch.no_grad():
+            outcomes.append([*system.linearise(network.layers()), *gradients])
+    for plain, wide in zip(*outcomes, strict=True):
+        assert torch.allclose(plain, wide, rtol=1e-9, atol=1e-14)
+
+
+TINY = {
+    "model.regions": 2,
+    "check_paths": 2,
+    "network.width": 4,
+    "training.min_points": 100,
+    "training.max_steps": 24,
+}
+
+
+@pytest.mark.slow
+def test_resuming_within_a_round_changes_nothing(tmp_path):
+    whole = epiecon.train("regions", TINY)
+    epiecon.train("regions", TINY | {"training.max_steps": 22}, out=tmp_path / "run")
+    resumed = epiecon.train("regions", TINY, out=tmp_path / "run", resume=True)
+    assert not whole.verified
+    assert [check.value for check in resumed.checks] == [check.value for check in whole.checks]
+    assert (tmp_path / "run/paths.png").exists() and (tmp_path / "run/spending_errors.png").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [{"model.regions": 1}, {"model.mixing": HUB}])
+def test_training_is_verified(changes):
+    assert epiecon.train("regions", changes).verified
