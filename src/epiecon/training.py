@@ -16,16 +16,19 @@ from epiecon.runs.folder import require_free, write_config, write_run
 from epiecon.runs.result import Result, flatten
 
 if TYPE_CHECKING:
+    from epiecon.custom import Model
     from epiecon.hjb.checkpoint import Checkpoint
     from epiecon.hjb.solution import Solution
+    from epiecon.hjb.subject import Subject
 
 FREE_ON_RESUME = {
-    f"training.{k}" for k in ("max_steps", "max_seconds", "margin", "threads", "device")
+    *(f"training.{k}" for k in ("max_steps", "max_seconds", "margin", "threads", "device")),
+    "file",  # a user's model may move, since it is known by what its equations return
 }
 
 
 def train(
-    config: ConfigSource,
+    config: "ConfigSource | Model | type[Model]",
     overrides: Mapping[str, Any] | None = None,
     *,
     out: str | Path | None = None,
@@ -34,11 +37,13 @@ def train(
 ) -> Result:
     """Train a neural value function, and check it. The result's `solution` answers queries.
 
-    `config` is a YAML file, a shipped name or a mapping, and `overrides` changes its keys. Files
-    are written only if `out` names a folder; with `resume`, the run in it is continued.
+    `config` is a YAML file, a shipped name or a mapping; or a model of your own, as a class, an
+    instance or "FILE.py:Class". `overrides` changes its keys. Files are written only if `out`
+    names a folder; with `resume`, the run in it is continued.
     """
     started = time.perf_counter()
-    raw = read_config(config, overrides)
+    source, declared = _source(config)
+    raw = read_config(source, overrides)
     module = catalog.neural(raw.values["kind"])
     settings = raw.validated(module.Config)
     folder = None if out is None else user_path(out)
@@ -51,9 +56,9 @@ def train(
     from epiecon.hjb.training import conclude, fit, require_device
 
     require_device(settings.training)
-    subject = module.build(settings)
+    subject = module.build(settings, *declared)
     with launched(settings.training.device) as processes:
-        saved = processes.from_first(lambda: _open(folder, settings, resume) if folder else None)
+        saved = processes.from_first(lambda: _open(folder, subject, resume) if folder else None)
         try:
             trained = fit(subject, processes, saved, folder, progress_bar)
         except Interrupted as stop:
@@ -66,20 +71,45 @@ def train(
     if folder is None or processes.rank > 0:
         return result
     result.solution.save(folder / BEST)
-    return write_run(folder, settings, result)
+    return write_run(folder, subject.config, result)
 
 
-def load(checkpoint: str | Path) -> "Solution":
-    """Open a checkpoint file, the best one of a run folder, or a shipped one by its name."""
+def load(checkpoint: str | Path, model: "str | Model | type[Model] | None" = None) -> "Solution":
+    """Open a checkpoint file, the best one of a run folder, or a shipped one by its name.
+
+    A checkpoint holds no code and never causes an import. So one of your own model needs
+    `model`: its class, an instance or "FILE.py:Class".
+    """
     from epiecon.hjb.checkpoint import find_checkpoint, read_checkpoint, stored_checks
     from epiecon.hjb.solution import Solution
 
     saved = read_checkpoint(find_checkpoint(checkpoint))
     settings = _stored_config(saved)
-    subject = catalog.neural(settings.kind).build(settings)
+    module = catalog.neural(settings.kind)
+    if settings.kind == "custom":
+        subject = module.reopen(settings, model)
+    elif model is None:
+        subject = module.build(settings)
+    else:
+        raise InputError(f"{checkpoint} is of the built-in kind '{settings.kind}': name no model.")
     value = subject.new_value()
     saved.restore(value)
     return Solution(subject, value, saved.global_step, stored_checks(saved))
+
+
+def is_python(config: str | Path) -> bool:
+    """Whether it reads FILE.py:Class, or is such a file with the class forgotten."""
+    return any(text.endswith(".py") for text in (str(config), str(config).rpartition(":")[0]))
+
+
+def _source(config: Any) -> tuple[ConfigSource, list["type[Model]"]]:
+    """What to read the keys from, and the user's class if it was given and not only named there."""
+    if isinstance(config, Mapping) or (isinstance(config, str | Path) and not is_python(config)):
+        return config, []
+    from epiecon.custom.loading import described
+
+    declared, keys = described(config)
+    return keys, [declared]
 
 
 def _stored_config(saved: "Checkpoint") -> NeuralConfig:
@@ -87,18 +117,23 @@ def _stored_config(saved: "Checkpoint") -> NeuralConfig:
     return raw.validated(catalog.neural(raw.values["kind"]).Config)
 
 
-def _open(folder: Path, settings: NeuralConfig, resume: bool) -> "Checkpoint | None":
+def _open(folder: Path, subject: "Subject", resume: bool) -> "Checkpoint | None":
     """Claim the run folder, and return the checkpoint to go on from."""
     from epiecon.hjb.checkpoint import BEST, LAST, read_checkpoint
 
-    saved = None
+    settings, saved = subject.config, None
     if not resume:
         require_free(folder, "Add --resume to continue its run, or choose another --out.")
+        try:
+            (folder / "config.yaml").touch(exist_ok=False)  # of two new runs, only one gets it
+        except OSError as error:
+            raise InputError(f"Cannot start a run in {folder}: {error.strerror}.") from None
     elif (folder / LAST).exists():
         saved = read_checkpoint(folder / LAST)
         if saved.progress is None:
             raise InputError(f"{folder / LAST} holds no training state, so it cannot be resumed.")
         _require_same_run(_stored_config(saved), settings, folder)
+        saved.restore(subject.new_value())  # a user's equations may have been edited since
         (folder / "summary.json").unlink(missing_ok=True)  # it would mark the run as complete
     elif any((folder / name).exists() for name in (BEST, "summary.json")):
         raise InputError(f"There is no run to resume: {folder} has no {LAST}.")

@@ -1,5 +1,6 @@
 """The commands train, predict, simulate and check."""
 
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -8,15 +9,21 @@ from typing import Annotated
 import typer
 
 import epiecon
-from epiecon.cli.common import ConfigArgument, OutOption, SetOption, finish, stderr
+from epiecon.cli.common import OutOption, SetOption, finish, stderr
 
 CheckpointArgument = Annotated[
     str, typer.Argument(metavar="CHECKPOINT", help="A file, a run folder or a shipped name.")
 ]
+ModelOption = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py:Class", help="Your own model, if the checkpoint is of one."),
+]
 
 
 def train(
-    config: ConfigArgument,
+    config: Annotated[
+        str, typer.Argument(metavar="CONFIG", help="A YAML file, a shipped name or FILE.py:Class.")
+    ],
     assignments: SetOption = None,
     out: OutOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue an unfinished run.")] = False,
@@ -24,9 +31,11 @@ def train(
     """Train a neural value function, and check it."""
     from epiecon.runs.config_files import parse_assignments, read_config
     from epiecon.runs.folder import default_folder
+    from epiecon.training import is_python
 
     overrides = parse_assignments(assignments or [])
-    name, beside = read_config(config, overrides).name, Path(config)
+    beside = Path(config)
+    name = config.rpartition(":")[2] if is_python(config) else read_config(config, overrides).name
     beside = beside if beside.is_dir() else beside.parent
     if out is None and resume and name == "config" and (beside / "last.ckpt").exists():
         out = beside
@@ -47,18 +56,19 @@ def predict(
         list[str] | None,
         typer.Option("--format", metavar="KEY=VALUE", help="An option of the table reader."),
     ] = None,
+    model: ModelOption = None,
 ) -> None:
     """Write the states as CSV, with value and controls added."""
     from epiecon.runs.tables import TableOptions, write_csv
 
     chosen = TableOptions.from_assignments(options or []).model_dump(exclude_unset=True)
-    chunks = epiecon.load(checkpoint).predict_in_chunks(states, chosen)
+    chunks = epiecon.load(checkpoint, model).predict_in_chunks(states, chosen)
     # A bad row near the end must not leave half an answer behind.
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spool:
         for number, chunk in enumerate(chunks):
             write_csv(chunk, spool, header=number == 0)
         spool.seek(0)
-        sys.stdout.buffer.writelines(spool.buffer)
+        shutil.copyfileobj(spool.buffer, sys.stdout.buffer)
 
 
 def simulate(
@@ -67,6 +77,7 @@ def simulate(
         str | None, typer.Option("--from", metavar="k=280,s=0.99,i=0.01", help="The first state.")
     ] = None,
     horizon: Annotated[float | None, typer.Option(help="In the model's unit of time.")] = None,
+    model: ModelOption = None,
 ) -> None:
     """Write the optimal path from a state as CSV, and check it."""
     from epiecon.runs.checks import all_passed
@@ -74,7 +85,7 @@ def simulate(
     from epiecon.runs.tables import write_csv
 
     state = parse_assignments(start.split(",") if start else [])
-    path = epiecon.load(checkpoint).simulate(state, horizon)
+    path = epiecon.load(checkpoint, model).simulate(state, horizon)
     checks = path.attrs.pop("checks")
     write_csv(path, sys.stdout)
     for passed in (check for check in checks if check.passed):
@@ -87,8 +98,9 @@ def check(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write a report into this folder.")
     ] = None,
+    model: ModelOption = None,
 ) -> None:
     """Repeat the checks of a checkpoint."""
     with stderr.status("Checking"):
-        result = epiecon.load(checkpoint).check(out)
+        result = epiecon.load(checkpoint, model).check(out)
     finish(result)

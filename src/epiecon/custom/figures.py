@@ -1,0 +1,50 @@
+"""Pictures of a declared model's policy and paths."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from epiecon.runs.plotting import literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_SHOWN = 4
+
+
+def policies(slices: Mapping[str, Mapping[str, pd.DataFrame]], answers: Sequence[str]) -> "Figure":
+    """A row for each state, with a line for each case of the other states."""
+    answers = answers[:MAX_SHOWN]
+    figure, axes = panels("Value and controls", len(slices), len(answers), size=(3.6, 2.8))
+    for number, (state, cases) in enumerate(slices.items()):
+        row = axes[number * len(answers) : (number + 1) * len(answers)]
+        for axis, answer in zip(row, answers, strict=True):
+            for case, table in cases.items():
+                axis.plot(table[state], table[answer], label=literal(case))
+            axis.set(xlabel=state, ylabel=answer)
+            _not_magnified(axis)
+        if any(cases):
+            row[0].legend(fontsize="small", frameon=False)
+    return figure
+
+
+def path(table: pd.DataFrame, names: Sequence[str], title: str) -> "Figure":
+    columns = min(len(names), 3)
+    figure, axes = panels(title, math.ceil(len(names) / columns), columns, size=(3.6, 2.6))
+    for axis, name in zip(axes, names, strict=False):
+        axis.plot(table["t"], table[name])
+        axis.set(xlabel="t", ylabel=name)
+        _not_magnified(axis)
+    for axis in axes[len(names) :]:
+        axis.set_visible(False)
+    return figure
+
+
+def _not_magnified(axis: "Axes") -> None:
+    """A constant must look like one, and not like its rounding errors."""
+    low, high = axis.get_ylim()
+    if high - low < 1e-3 * abs(high):
+        axis.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))

@@ -1,0 +1,202 @@
+"""Pontryagin's conditions for a model without its shocks, derived by autograd.
+
+A point of the system is the moving states' coordinates z, their prices dV/dz, and the value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.linalg import matrix_balance, schur
+from scipy.optimize import least_squares
+from torch import Tensor
+
+from epiecon.custom.hamiltonian import Hamiltonian, Outlook
+from epiecon.custom.maximise import maximise
+from epiecon.hjb.value import derivative
+from epiecon.numerics import collocation
+from epiecon.numerics.arrays import Floats
+
+STARTS = 4
+DIFFERENCE = 1e-5
+FARTHEST = 8.0
+"""A steady state is sought up to this coordinate; the domain ends at 1."""
+
+
+class SteadyState(NamedTuple):
+    x: Tensor
+    u: Tensor
+    point: Floats
+    manifold: Floats
+    """The slopes in z of the prices and the value, along the saddle path."""
+
+
+class Pontryagin:
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
+        self.hamiltonian, self.equations = hamiltonian, hamiltonian.equations
+        self.space, self.moving = hamiltonian.space, hamiltonian.space.moving
+        self.size = len(self.moving)
+        self.centre = self.space.from_cube(torch.full((1, self.space.size), 0.5).double())
+        self._last: Tensor | None = None
+
+    def states(self, z: Tensor, t: Tensor | float = 0.0) -> Tensor:
+        """A discrete state is held at its middle value."""
+        full = self.space.coordinates(self.centre).repeat(len(z), 1)
+        full[:, self.moving] = z
+        x = self.space.states(full)
+        if self.space.horizon:
+            x = torch.column_stack([x[:, :-1], x.new_zeros(len(x)) + t])
+        return x
+
+    def choice(self, t: Floats | float, y: Floats) -> tuple[Tensor, Tensor]:
+        """The states and controls at the points, which are columns."""
+        points = torch.from_numpy(y.T.copy())
+        x = self.states(points[:, : self.size], torch.as_tensor(t))
+        # Successive calls ask about nearly the same points, often as several nudged copies.
+        last, start = self._last, None
+        if last is not None and len(last):
+            start = last[torch.arange(len(x)) % len(last)]
+        self._last = self.hamiltonian.unconstrained(x, self._outlook(x, points), start)
+        return x, self._last
+
+    def rates(self, t: Floats | float, y: Floats) -> Floats:
+        equations, points, (_, u) = self.equations, torch.from_numpy(y.T.copy()), self.choice(t, y)
+        with torch.enable_grad():
+            z = points[:, : self.size].clone().requires_grad_()
+            x = self.states(z, torch.as_tensor(t))
+            low, high = equations.bounds(x)
+            # A control at its bound moves with it.
+            u = torch.where(u <= low, low, torch.where(u >= high, high, u))
+            pull = derivative(self.hamiltonian(x, u, self._outlook(x, points)), z)
+        x, u = x.detach(), u.detach()
+        rate, speed = equations.discount(x), equations.drift(x, u) / self.space.stretch(x)
+        of_prices = rate[:, None] * points[:, self.size : -1] - pull
+        of_value = rate * points[:, -1] - equations.payoff(x, u)
+        return torch.column_stack([speed[:, self.moving], of_prices, of_value]).numpy().T
+
+    def rough_points(self, x: Tensor) -> Floats:
+        """Prices of the right size: those at which the states would shrink at the discount rate."""
+        equations, hamiltonian, stretch = self.equations, self.hamiltonian, self.space.stretch(x)
+        rate, (low, high), start = equations.discount(x), equations.bounds(x), hamiltonian.start(x)
+
+        def speed(x: Tensor, u: Tensor) -> Tensor:
+            return (equations.drift(x, u) / self.space.stretch(x))[:, self.moving]
+
+        with torch.enable_grad():
+            u = start.clone().requires_grad_()
+            enjoyed = derivative(equations.payoff(x, u), u) != 0
+        u = maximise(
+            lambda rows, u: -(speed(x[rows], u) + rate[rows, None]).square().sum(1),
+            start,
+            torch.where(enjoyed, low, start),
+            torch.where(enjoyed, high, start),
+            hamiltonian.unit,
+        )
+        free = enjoyed & (low < u) & (u < high)
+        u = torch.where(free, u, start)
+        with torch.enable_grad():
+            both = torch.cat([x, u], 1).requires_grad_()
+            parts = both.split([x.shape[1], u.shape[1]], 1)
+            terms = torch.column_stack([equations.payoff(*parts), speed(*parts)])
+            slopes = derivative(terms, both) * torch.cat([stretch, u.abs() * free], 1)[:, None]
+        # The first-order conditions decide, and the prices' own equations fill what they leave.
+        by_states = slopes[:, :, self.moving]
+        by_states[:, 1:] -= rate[:, None, None] * torch.eye(self.size)
+        system = torch.cat([1e-3 * by_states, slopes[:, :, x.shape[1] :]], 2).mT.nan_to_num(0, 0, 0)
+        prices = -(torch.linalg.pinv(system[:, :, 1:]) @ system[:, :, :1])[:, :, 0]
+        z = self.space.coordinates(x)[:, self.moving]
+        return torch.column_stack([z, prices, equations.payoff(x, u) / rate]).numpy()
+
+    def steady_state(self) -> SteadyState | None:
+        """The first one found that paths can approach."""
+        if self.space.horizon or not self.moving:
+            return None
+        first = self.centre
+        if self.equations.has("steady_state"):
+            first = self.equations.steady_state(first)
+        others = self.equations.draw(STARTS - 1, np.random.default_rng(0))
+        others[:, list(self.space.levels)] = self.centre[:, list(self.space.levels)]
+        guesses = self.rough_points(torch.cat([first, others]))
+        for guess in guesses[np.isfinite(guesses).all(1)]:
+            worth = np.abs(guess[self.size : -1]).max() or np.nanmax(np.abs(guesses[:, -1])) or 1.0
+            if found := self._come_to_rest(guess, worth):
+                return found
+        return None
+
+    def saddle_path(
+        self, guess: collocation.Curve, steady: SteadyState | None, tolerance: float
+    ) -> Floats:
+        """The value and controls at the start of the solution nearest the guess; NaN if none."""
+        size, self._last = self.size, None
+        worth = np.abs(guess.y[size:-1]).max() or 1.0
+        scale = np.array([1.0] * size + [worth] * size + [worth + np.abs(guess.y[-1]).max()])
+
+        def terminal(y: Floats) -> Floats:
+            if steady is not None:
+                gap = y - steady.point[:, None]
+                return gap[size:] - steady.manifold @ gap[:size]
+            with torch.enable_grad():
+                z = torch.from_numpy(y[:size].T.copy()).requires_grad_()
+                prize = self.equations.terminal(self.states(z, guess.t[-1]))
+                return (
+                    y[size:] - torch.column_stack([derivative(prize, z), prize.detach()]).numpy().T
+                )
+
+        rate = 0.0 if steady is None else float(self.equations.discount(steady.x))
+        problem = collocation.BoundaryProblem(
+            self.rates, guess.y[:size, 0], terminal, scale, discount=rate / 2
+        )
+        try:
+            t, y = collocation.solve(problem, guess, tolerance)
+        except collocation.NewtonFailure:
+            return np.full(1 + len(self.hamiltonian.unit), np.nan)
+        return np.append(y[-1, 0], self.choice(t[:1], y[:, :1])[1])
+
+    def _outlook(self, x: Tensor, points: Tensor) -> Outlook:
+        prices = torch.zeros_like(x)
+        prices[:, self.moving] = points[:, self.size : -1]
+        return Outlook(points[:, -1], prices / self.space.stretch(x))
+
+    @np.errstate(all="ignore")
+    def _come_to_rest(self, guess: Floats, worth: float) -> SteadyState | None:
+        size, rate = self.size, float(self.equations.discount(self.centre))
+
+        def scale_at(point: Floats) -> Floats:
+            price = max(np.abs(point[size:-1]).max(), 1e-6 * worth if found else worth)
+            return np.array([1.0] * size + [price] * size + [price + abs(point[-1])])
+
+        def gaps(scaled: Floats) -> Floats:
+            rates = self.rates(0.0, scaled.reshape(len(scale), -1) * scale[:, None])
+            return np.nan_to_num(rates / scale[:, None] / rate, nan=1e30).clip(-1e30, 1e30)
+
+        def jacobian(scaled: Floats) -> Floats:
+            if np.abs(scaled[:size]).max() > 2 * FARTHEST:
+                return np.zeros((len(scale), len(scale)))  # which ends the search
+            nudges = DIFFERENCE * np.eye(len(scale))
+            up, down = np.split(gaps(scaled[:, None] + np.hstack([nudges, -nudges])), 2, axis=1)
+            return (up - down) / (2 * DIFFERENCE)
+
+        # The second pass measures in the prices that the first one found.
+        point, self._last = guess, None
+        for found in (False, True):  # noqa: B007
+            scale = scale_at(point)
+            fit = least_squares(
+                lambda y: gaps(y)[:, 0],
+                point / scale,
+                jacobian,
+                method="lm",
+                max_nfev=30,
+                xtol=1e-13,
+            )
+            point = fit.x * scale
+            if not np.abs(fit.fun).max() < 1e-7 or np.abs(point[:size]).max() > FARTHEST:
+                return None
+        balanced, (weights, _) = matrix_balance(jacobian(fit.x), permute=False, separate=True)
+        _, vectors, stable = schur(balanced, sort=lambda real, _: real < -1e-5)
+        x, u = self.choice(0.0, point[:, None])
+        allowed = (x >= self.space.min).all() and (x <= self.space.max).all()
+        if stable != size or np.linalg.cond(vectors[:size, :size]) > 1e10 or not allowed:
+            return None
+        basis = (scale * weights)[:, None] * vectors[:, :size]
+        manifold = basis[size:] @ np.linalg.inv(basis[:size])
+        return SteadyState(x, u, point, manifold)

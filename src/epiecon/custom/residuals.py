@@ -1,0 +1,86 @@
+"""What training drives to zero for a declared model, and its Jacobian where there are jumps."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import torch
+from torch import Tensor
+
+from epiecon.custom.hamiltonian import Outlook
+from epiecon.hjb.closed_form import Smooth, Sweep
+from epiecon.hjb.least_squares import LeastSquares
+from epiecon.hjb.network import Layers
+from epiecon.hjb.problem import Jet
+
+if TYPE_CHECKING:
+    from epiecon.custom.problem import DeclaredProblem
+
+
+class AtFixedPoints:
+    """The points stay for a round, so each search for controls starts from the last one."""
+
+    def __init__(self, problem: "DeclaredProblem") -> None:
+        self.problem, self.choice = problem, problem.choice
+        self.after: Any = None
+        self.free: Tensor | None = None
+
+    def decide(self, x: Tensor, jet: Jet) -> tuple[Outlook, Tensor]:
+        """By the envelope theorem the controls are constants in the residual's derivatives."""
+        outlook = Outlook(*jet[:3], self.after)
+        fixed = Outlook(*(p.detach() if isinstance(p, Tensor) else p for p in outlook))  # type: ignore[arg-type]
+        self.free = self.choice.unconstrained(x, fixed, self.free, rough=True)
+        return outlook, self.choice.constrained(x, fixed, self.free)
+
+
+class Equation(AtFixedPoints):
+    def __call__(self, x: Tensor, jet: Jet) -> Tensor:
+        outlook, self.u = self.decide(x, jet)
+        scale, importance = self.problem.residual_scale(x), self.problem.importance(x)
+        residual = self.choice(x, self.u, outlook) / scale
+        self.slope = importance / scale / (1 + residual.detach().square()).sqrt()
+        # A few points where a control has no optimum must not drown out the rest.
+        return importance * residual.asinh()
+
+
+class Limits(AtFixedPoints):
+    """At a limit the policy must stay inside of its own accord: forcing it must cost nothing.
+
+    Otherwise a smooth function that borrows past the limit solves the equation too.
+    """
+
+    def __call__(self, x: Tensor, jet: Jet) -> Tensor:
+        outlook, u = self.decide(x, jet)
+        cost = self.choice(x, self.free, outlook) - self.choice(x, u, outlook)
+        cost = cost / self.problem.residual_scale(x)
+        return cost.clamp_min(1e-24).sqrt().asinh()
+
+
+class JumpSystem(LeastSquares):
+    """A residual also depends on the weights through the value where each jump leads."""
+
+    value: Any
+
+    def residuals(self, layers: Layers) -> Tensor:
+        self._look_through(layers)
+        return super().residuals(layers)
+
+    def linearise(self, layers: Layers) -> tuple[Tensor, Tensor]:
+        self._look_through(layers)
+        errors, jacobian = super().linearise(layers)
+        (x, equation, weight), value = self.conditions[0], self.value
+        assert isinstance(equation, Equation)
+        rates, ends = value.problem.equations.jumps(x, equation.u)
+        rows = torch.empty_like(jacobian[: len(x)])
+        for rate, end in zip(rates.T, ends.split(1, 1), strict=True):
+            landed = value.landed(end)
+            inputs = value.inputs(landed)[:, 0]
+            pull = (weight * equation.slope * rate * value.problem.amplitude(landed))[:, None]
+            still = Smooth(inputs, torch.zeros_like(inputs)[:, :, None], None)
+            sweep = Sweep(layers, self.network.activations, still, torch.ones_like(pull), False)
+            jacobian[: len(x)] += sweep.jacobian(pull, torch.zeros_like(pull), None, rows)
+        return errors, jacobian
+
+    def _look_through(self, layers: Layers) -> None:
+        for _, error, _ in self.conditions:
+            if isinstance(error, AtFixedPoints):
+                error.after = partial(self.value.after, layers=layers)

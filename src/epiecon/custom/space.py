@@ -1,0 +1,173 @@
+"""Where a model's named variables sit in a row, and the coordinates in which its domain is a cube.
+
+A row of states holds them in the declared order, and then the time if the horizon is finite.
+"""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from epiecon.custom.declaration import Control, Discrete, State
+from epiecon.runs.errors import InputError, suggest
+
+TIME = "t"
+RESERVED = (TIME, "value", "in_domain")
+
+
+class Layout:
+    """The columns of the states, or of the controls."""
+
+    def __init__(self, what: str, declared: Mapping[str, Any]) -> None:
+        self.what = what
+        self.places: dict[str, int | slice] = {}
+        self.columns: list[str] = []
+        self.owners: list[Any] = []
+        """The declaration behind each column."""
+        for name, variable in declared.items():
+            size, first = getattr(variable, "size", None), len(self.columns)
+            if size is not None and not (isinstance(size, int) and size > 0):
+                raise InputError(f"The size of the {what} '{name}' must be a whole number above 0.")
+            self.places[name] = slice(first, first + size) if size else first
+            self.columns += [f"{name}{n + 1}" for n in range(size)] if size else [name]
+            self.owners += [variable] * (size or 1)
+
+    def place(self, name: str) -> int | slice:
+        if name not in self.places:
+            hint = suggest(str(name), self.places)
+            if name == TIME:
+                hint = "Time is a state only in a model with a horizon."
+            raise InputError(f"there is no {self.what} '{name}'. {hint}")
+        return self.places[name]
+
+    def describe(self, row: Tensor) -> str:
+        return ", ".join(f"{name} = {v:.4g}" for name, v in zip(self.columns, row, strict=True))
+
+
+class Named:
+    """`x.k` or `x["k"]`. The points are the last axis, so a vector is (size, points)."""
+
+    def __init__(self, layout: Layout, rows: Tensor, depth: int = 1) -> None:
+        self._layout, self._rows, self._depth = layout, rows, depth
+
+    def __getitem__(self, name: str) -> Any:
+        part = self._rows[..., self._layout.place(name)]
+        if self._depth == 1:
+            return part.movedim(0, -1)
+        return Named(self._layout, part.movedim(1, -1))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self.__dict__[name] = self[name]
+        return self.__dict__[name]
+
+
+class Space(Layout):
+    """The coordinate z runs from -1 to 1 over the domain, in logarithms above an unreached min."""
+
+    def __init__(self, declared: Mapping[str, State | Discrete], horizon: float | None) -> None:
+        time = {} if horizon is None else {TIME: State(0, horizon)}
+        super().__init__("state", {**declared, **time})
+        self.horizon, self.size = horizon, len(self.columns)
+        ends = [_ends(*pair) for pair in zip(self.columns, self.owners, strict=True)]
+        self.low, self.high, self.min, self.max = torch.tensor(ends, dtype=torch.float64).T
+        self.levels = {
+            column: torch.tensor(sorted(map(float, owner.values)), dtype=torch.float64)
+            for column, owner in enumerate(self.owners)
+            if isinstance(owner, Discrete)
+        }
+        self.moving = [c for c in range(self.size - len(time)) if c not in self.levels]
+        """The columns that have a drift of the model's own."""
+        self.logged = self.min.isfinite() & (self.min < self.low)
+        self._origin = torch.where(self.logged, self.min, 0)
+        low, high = self._straight(self.low), self._straight(self.high)
+        self._middle, self.half = (low + high) / 2, (high - low) / 2
+        self.floor = torch.where(self.logged, -math.inf, self.min)
+        self.walls = [
+            (column, float(limit[column]), inward)
+            for limit, inward in ((self.floor, 1), (self.max, -1))
+            for column in self.moving
+            if limit[column].isfinite()
+        ]
+        """Limits that a path can reach: the column, its level, and the direction back inside."""
+
+    def coordinates(self, x: Tensor) -> Tensor:
+        return (self._straight(x) - self._middle) / self.half
+
+    def states(self, z: Tensor) -> Tensor:
+        straight = self._middle + self.half * z
+        return torch.where(self.logged, self._origin + (straight * self.logged).exp(), straight)
+
+    def stretch(self, x: Tensor) -> Tensor:
+        """dx/dz"""
+        return self.half * torch.where(self.logged, x - self._origin, 1)
+
+    def settled(self, x: Tensor) -> Tensor:
+        """Within the limits, on a limit if within rounding of it, and discrete where it must be."""
+        x = x.clone()
+        for column, level, inward in self.walls:
+            gap = inward * (x[:, column] - level) / (self.high - self.low)[column]
+            x[gap < 1e-12, column] = level
+        for column, levels in self.levels.items():
+            x[:, column] = levels[(x[:, column, None] - levels).abs().argmin(1)]
+        return x
+
+    def from_cube(self, unit: Tensor) -> Tensor:
+        x = self.states(2 * unit - 1).clamp(self.low, self.high)
+        for column, levels in self.levels.items():
+            x[:, column] = levels[(unit[:, column] * len(levels)).long().clamp_max(len(levels) - 1)]
+        return self.settled(x)
+
+    def contains(self, x: Tensor) -> Tensor:
+        return (self.coordinates(x).abs() <= 1 + 1e-6).all(1)
+
+    def _straight(self, x: Tensor) -> Tensor:
+        if not self.logged.any():
+            return x
+        return torch.where(self.logged, torch.where(self.logged, x - self._origin, 1).log(), x)
+
+
+def require_sound_names(states: Any, controls: Any) -> None:
+    kinds = {"states": (states, (State, Discrete)), "controls": (controls, (Control,))}
+    for method, (declared, allowed) in kinds.items():
+        wanted = " or ".join(kind.__name__ for kind in allowed)
+        if not isinstance(declared, Mapping) or not declared:
+            raise InputError(f"{method}() must return a dict from names to {wanted}.")
+        for name, variable in declared.items():
+            if not (isinstance(name, str) and name.isidentifier()) or name[0] == "_":
+                raise InputError(f"{method}(): {name!r} is not a name that `x.NAME` can reach.")
+            if not isinstance(variable, allowed):
+                raise InputError(f"{method}(): '{name}' must be a {wanted}, but is {variable!r}.")
+    # The table reader ignores the case of a header.
+    seen = dict.fromkeys(RESERVED, "a column of the results")
+    for layout in (Layout("state", states), Layout("control", controls)):
+        vectors = [name for name, place in layout.places.items() if isinstance(place, slice)]
+        for name in layout.columns + vectors:
+            key = name.lower() if layout.what == "state" else name
+            if key in seen:
+                raise InputError(f"The {layout.what} '{name}' has the name of {seen[key]}.")
+            seen[key] = seen[name] = f"the {layout.what} '{name}'"
+
+
+def _ends(name: str, state: State | Discrete) -> tuple[float, float, float, float]:
+    if isinstance(state, Discrete):
+        try:
+            values = sorted(map(float, state.values))
+        except (TypeError, ValueError):
+            values = []
+        if len(set(values)) != len(values) or len(values) < 2 or not math.isfinite(sum(values)):
+            raise InputError(f"The state '{name}' needs a list of two or more different numbers.")
+        return values[0], values[-1], values[0], values[-1]
+    least = -math.inf if state.min is None else state.min
+    most = math.inf if state.max is None else state.max
+    ends = (state.low, state.high, least, most)
+    if not all(isinstance(end, Real) or getattr(end, "ndim", 1) == 0 for end in ends):
+        raise InputError(f"The ends of the state '{name}' must be numbers, but it is {state}.")
+    low, high, least, most = map(float, ends)
+    if not (least <= low < high <= most and math.isfinite(high - low)):
+        raise InputError(f"The state '{name}' needs min ≤ low < high ≤ max, but it is {state}.")
+    return low, high, least, most

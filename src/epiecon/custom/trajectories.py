@@ -1,0 +1,78 @@
+"""Accurate paths of a deterministic model, the utility they earn, and Pontryagin's verdict."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from epiecon.custom.pontryagin import SteadyState
+from epiecon.custom.problem import DeclaredValue
+from epiecon.numerics.arrays import Floats
+from epiecon.numerics.collocation import Curve
+from epiecon.numerics.ode import Paths, integrate
+
+MAX_LEGS, MAX_STEPS_A_LEG = 30, 500
+
+
+class Trajectories:
+    """The variables are the coordinates of the states, the utility so far and the discounting."""
+
+    def __init__(
+        self, value: DeclaredValue, x: Tensor, precision: Floats, at_least: float = 0.0
+    ) -> None:
+        """`precision` is the error in utility that each path may have."""
+        self.value, self.problem, self.space = value, value.problem, value.problem.space
+        self._free: Tensor | None = None
+        problem, horizon = self.problem, self.space.horizon
+        y = np.column_stack([self.space.coordinates(x), np.zeros((len(x), 2))])
+        accuracy = min(precision.min() / float(problem.worth), 1e-6)
+        tolerance = np.append(np.full(x.shape[1], accuracy), [precision.min() / 3, accuracy])
+        span = 4 / (np.abs(self._rates(y[:, 0], y)[:, :-2]).max() + float(problem.pace))
+        t, legs = np.zeros(len(x)), []
+        for _ in range(1 if horizon else MAX_LEGS):
+            length = horizon - x[:, -1].numpy() if horizon else span
+            leg = integrate(self._rates, y, length, tolerance, max_steps=MAX_STEPS_A_LEG)
+            legs.append((t + leg.t, leg.y, leg.slopes))
+            t, y, span = t + leg.t[-1], leg.y[-1], 2 * span
+            rest, doubt = self._rest(y)
+            done = (leg.finished & (doubt < precision)) | ~np.isfinite(doubt)
+            if not leg.finished.all() or (done.all() and t.min() >= at_least):
+                break
+        times, states, slopes = map(np.concatenate, zip(*legs, strict=True))
+        self.paths = Paths(times, states, slopes, done)
+        self.utility = np.where(done, y[:, -2] + rest, np.nan)
+
+    def states(self, y: Floats) -> Tensor:
+        return self.space.settled(self.space.states(torch.from_numpy(y[:, :-2].copy())))
+
+    def saddle_start(self, path: int, steady: SteadyState | None, tolerance: float) -> Floats:
+        """Value and controls by Pontryagin's conditions. The path is only Newton's first guess."""
+        t, steps = np.unique(self.paths.t[:, path], return_index=True)
+        x, space = self.states(self.paths.y[steps, path]), self.space
+        jet = self.value.jet(x)
+        prices = (jet.gradient * space.stretch(x))[:, space.moving]
+        guess = torch.column_stack([space.coordinates(x)[:, space.moving], prices, jet.value])
+        first = float(x[0, -1]) if space.horizon else 0.0
+        return self.problem.pontryagin.saddle_path(
+            Curve(first + t, guess.numpy().T), steady, tolerance
+        )
+
+    @torch.no_grad()
+    def _rates(self, _: Floats, y: Floats) -> Floats:
+        problem, x = self.problem, self.states(y)
+        outlook = self.value.outlook(x)
+        self._free = problem.choice.unconstrained(x, outlook, self._free)
+        u = problem.choice.constrained(x, outlook, self._free)
+        earned = problem.payoff(x, u) * torch.from_numpy(-y[:, -1]).exp()
+        speed = problem.drift(x, u) / self.space.stretch(x)
+        return torch.column_stack([speed, earned, problem.discount(x)]).numpy()
+
+    @torch.no_grad()
+    def _rest(self, y: Floats) -> tuple[Floats, Floats]:
+        """The utility of staying put for ever, which owes nothing to the network, and its error."""
+        problem, x, weight = self.problem, self.states(y), np.exp(-y[:, -1])
+        if self.space.horizon:
+            return weight * problem.equations.terminal(x).numpy(), np.zeros(len(y))
+        outlook, rate = self.value.outlook(x), problem.discount(x)
+        u = problem.choice.best(x, outlook)
+        motion = (problem.drift(x, u) * outlook.gradient).abs().sum(1)
+        return weight * (problem.payoff(x, u) / rate).numpy(), weight * (motion / rate).numpy()
