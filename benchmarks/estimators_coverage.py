@@ -1,6 +1,7 @@
 """How often the hospital study's second-stage intervals cover the truth, at the paper's size."""
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -22,8 +23,9 @@ def covered(seed):
 
 
 if __name__ == "__main__":
-    draws = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-    hits = pd.concat(map(covered, range(draws)), axis=1).mean(axis=1)
+    draws = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    with ProcessPoolExecutor(2) as pool:
+        hits = pd.concat(pool.map(covered, range(draws)), axis=1).mean(axis=1)
     groups = hits.groupby(lambda term: term.partition("::")[0], sort=False)
     table = pd.DataFrame(
         {"intervals": draws * groups.size(), "percent covered": 100 * groups.mean()}

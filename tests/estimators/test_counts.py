@@ -100,6 +100,15 @@ def test_hurdle_is_both_margins_with_their_covariance():
     assert both.n + sum(both.dropped.values()) == len(rows)
 
 
+def test_an_outlier_that_agrees_with_the_model_changes_nothing():
+    rows = panel(100, 4, 0)
+    row = rows[(rows["b"] == 1) & (rows.groupby("unit")["b"].transform("sum") == 2)].index[0]
+    rows.loc[row, "x"] = 1e4
+    result, without = (estimate("clogit", kept, "b ~ x | unit") for kept in (rows, rows.drop(row)))
+    assert result.verified
+    assert result.coef["x"] == pytest.approx(without.coef["x"])
+
+
 def test_separation_is_dropped_or_named():
     rows = panel(200, 4, 0.5)
     rows["d"] = (rows["b"] == 1) & (rows.index < 40)

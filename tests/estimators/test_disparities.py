@@ -86,6 +86,11 @@ def test_the_second_stage_is_weighted_least_squares(drawn, result):
     assert result.solution.fits["hospitals"].coef.to_numpy() == pytest.approx(plain.coef)
 
 
+def test_an_empty_column_of_cities_leaves_the_regions(drawn):
+    result = hospital_disparities(drawn.patients, drawn.hospitals.assign(city=np.nan), **TERMS)
+    assert set(result.tables["variance"]["level"]) == {"region"}
+
+
 def test_what_cannot_be_used_is_reported(drawn):
     hospitals = drawn.hospitals[1:].assign(log_beds=lambda f: f["log_beds"].mask(f.index == 5))
     result = hospital_disparities(drawn.patients, hospitals, half_death=False, days=(), **TERMS)

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import expit
 
 from epiecon import InputError
-from epiecon.estimators import estimate, fixest, glm
+from epiecon.estimators import absorbing, estimate, fixest, glm
 
 
 @pytest.fixture(scope="module")
@@ -108,6 +108,15 @@ def test_fixed_effects_that_separate_only_together(rows, monkeypatch, pyfixest_g
     blocks = pd.concat([rows, rows.assign(g=rows["g"] + 100, t=rows["t"] + 100), link])
     result = estimate("poisson", blocks, "c ~ x | g + t")
     assert result.dropped == {"separation": 8}
+
+
+@pytest.mark.parametrize("terms", ["x + z", "x + I(x + g)", "x + I(x > 2.5)"])
+def test_a_sampled_basis_changes_nothing(rows, monkeypatch, terms):
+    whole = estimate("poisson", rows, f"c ~ {terms} | g + t")
+    monkeypatch.setattr(absorbing, "_MANY_ROWS", 0)
+    sampled = estimate("poisson", rows, f"c ~ {terms} | g + t")
+    assert sampled.verified
+    pd.testing.assert_frame_equal(sampled.tidy(), whole.tidy(), rtol=1e-5)
 
 
 def test_barely_connected_groups_equal_dummies():

@@ -1,17 +1,20 @@
 """Taking fixed effects out of columns, and finding the columns that are then still distinct."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from epiecon.estimators.design import Design
+from epiecon.estimators.sample import renumbered
 from epiecon.runs.errors import ConvergenceError, InputError, import_extra
 
 MAX_SWEEPS = 300
 """Alternating projections are fastest on well-connected groups. After this many, LSMR is."""
 _TOLERANCE = 1e-9
+_MANY_ROWS = 1_000_000
 # Shares of a column's sum of squares, below which what is left of it is rounding error.
 _LEFT_BY_COLUMNS, _LEFT_BY_GROUPS, _LEFT_BY_MEAN = 1e-11, 1e-13, 1e-26
 
@@ -90,6 +93,22 @@ def find_basis(
     names = [design.names[index] for index in kept]
     collinear = [name for index, name in enumerate(design.names) if index not in kept]
     return Basis(values @ inverse, transform, kept, names, collinear)
+
+
+def quick_basis(design: Design, groups: Sequence[np.ndarray]) -> Basis:
+    """A basis that may still hold fixed effects, for a solver that absorbs them itself.
+
+    Columns that are distinct on some rows are distinct on all, so a large table is sampled first.
+    """
+    if len(groups) > 1 and len(design.values) > _MANY_ROWS:
+        rows = np.random.default_rng(0).random(len(design.values)) < 0.1
+        part = replace(design, values=design.values[rows])
+        with suppress(InputError, ConvergenceError):
+            trial = find_basis(part, [renumbered(codes[rows]) for codes in groups])
+            if not trial.collinear:
+                centred = design.values - design.values.mean(axis=0)
+                return replace(trial, values=centred @ trial.transform)
+    return find_basis(design, groups)
 
 
 def _independent(gram: np.ndarray) -> tuple[list[int], np.ndarray]:

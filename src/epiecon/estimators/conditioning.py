@@ -52,6 +52,7 @@ def condition(
             cumulant = (
                 math.log1p(rates[t]) if is_binary else rates[t] + math.log(tails[t] / rates[t])
             )
+            cumulant += max(log_rate - 300.0, 0.0)
             loglik += copies[unit] * (outcome[t] * (index[t] + effects[unit]) - cumulant)
         reach = 9 * math.sqrt(variance) + 18
         # An odd number of nodes misses the zeros of the generating functions.

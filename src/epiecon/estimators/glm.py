@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, gammaln
 
 from epiecon.estimators import fixest
-from epiecon.estimators.absorbing import MAX_SWEEPS, absorb, find_basis
+from epiecon.estimators.absorbing import MAX_SWEEPS, absorb, quick_basis
 from epiecon.estimators.fit import Fit, Request, effects_check, step_check
 from epiecon.estimators.pruning import SEPARATED, separated_by_pairs, unseparated_design
 from epiecon.estimators.sample import Sample
@@ -78,7 +78,7 @@ def _fit(family: str, sample: Sample, request: Request) -> Fit:
             intercept=formula.regressors.intercept,
         )
         groups = [sample.codes(effect) for effect in formula.effects]
-        basis = find_basis(design, groups)
+        basis = quick_basis(design, groups)
         outcome, given = sample.numbers(formula.outcome), request.row_weights(sample)
         offset = sample.total(formula.regressors.offsets)
         start = fixest.fit_glm(family, outcome, basis.values, groups, given, offset)

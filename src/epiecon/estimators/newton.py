@@ -44,7 +44,8 @@ def maximise(
         length = float(np.linalg.norm(step))
         if length < _TOLERANCE and curvatures[0] > 0:
             return solution, point
-        move, point = _search(evaluate, solution, point, step / max(1, length / _LONGEST_STEP))
+        longest = max(_LONGEST_STEP, float(np.linalg.norm(solution)))
+        move, point = _search(evaluate, solution, point, step / max(1, length / longest))
         solution = solution + move
     drift = np.abs(transform @ step) / np.linalg.norm(transform, axis=1)
     moving = int(drift.argmax())

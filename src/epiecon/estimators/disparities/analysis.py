@@ -24,6 +24,7 @@ from epiecon.runs.result import Result
 from epiecon.runs.tables import TableOptions, TableSource
 
 _INDEX_DAYS = (1, 5, 10, 15)
+_LEVELS = ("region", "city")
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def hospital_disparities(
         if day is None:
             variables = pd.concat([case_mix, traits.reindex(sites.index)], axis=1)
         parts = patient_parts.assign(**{"hospital effects": effects[day].values}).join(parts)
-        for level in sites.columns.intersection(["region", "city"]):
+        for level in (key for key, areas in sites.filter(_LEVELS).items() if areas.nunique() > 1):
             share = curves.variance_shares(
                 parts, admissions, sites[level].to_numpy(), effects[day].covariance
             )
