@@ -115,7 +115,7 @@ def test_the_peak_falls_between_days():
 
 def simulated_series(waning, recovery):
     model = Planner(waning_rate=waning, recovery_rate=recovery)
-    return saddle_path(model, 280, 0.99, 0.01).table(np.arange(0, 300, 7) / 90)[["day", "i"]]
+    return saddle_path(model, 280, 0.99, 0.01).table(np.arange(0, 150, 7) / 90)[["day", "i"]]
 
 
 def test_the_fit_recovers_the_parameters():

@@ -101,7 +101,9 @@ def simulate(
     steady = steady_state(model)
 
     def rates(t: Floats, y: Floats) -> Floats:
-        state, (log_k, log_of_k, _) = State(*y.T[:3]), plan(t)
+        # A long trial step from a lull into a wave must be rejected, and not give NaN.
+        log_i, (log_k, log_of_k, _) = y[:, 2].clip(max=-1e-9), plan(t)
+        state = State(y[:, 0], y[:, 1].clip(0, 1), log_i)
         # Left to itself, capital would run away from the plan.
         log_of_k = log_of_k + steady.capital_elasticity * (np.log(state.k) - log_k)
         control = Control(np.exp(-log_of_k / model.risk_aversion), _spending(policy, state))

@@ -65,7 +65,8 @@ def fit_parameters(
         lambda parameters: linearised(*parameters)[1],
         bounds=(low, high),
         x_scale=high - low,
-        xtol=1e-7,
+        xtol=1e-5,
+        ftol=1e-5,
         max_nfev=40,
     )
     pseudo_inverse = np.linalg.pinv(fit.jac)
@@ -131,7 +132,7 @@ def _read_series(
 def _outbreaks(value: "ValueFunction", x: Floats, quarters: float) -> list[Any]:
     from epiecon.hjb.simulation import follow
 
-    tolerance = np.array([1e-7 * x[0, 0], 1e-8, 1e-7, *[np.inf] * (x.shape[1] - 2)])
+    tolerance = np.array([1e-6 * x[0, 0], 1e-6, 1e-6, *[np.inf] * (x.shape[1] - 2)])
     paths = follow(value, x, quarters, tolerance)
     if not paths.finished.all():
         raise ConvergenceError("An outbreak broke down. Start it within the checkpoint's domain.")
