@@ -11,6 +11,14 @@ from epiecon.hjb.problem import Condition, Jet
 from epiecon.hjb.value import ValueFunction, derivative
 
 
+def share_of(conditions: Sequence[Condition], rank: int, processes: int) -> list[Condition]:
+    """One process's points, weighted so that squares summed over all give each mean square."""
+    return [
+        Condition(states[rank::processes], error, weight / len(states) ** 0.5)
+        for states, error, weight in conditions
+    ]
+
+
 class LeastSquares:
     """What depends on the points alone is differentiated once, here, and reused at every step.
 
@@ -25,18 +33,15 @@ class LeastSquares:
         processes: int = 1,
     ) -> None:
         self.value, self.network, problem = value, value.network, value.problem
-        self.conditions = [
-            Condition(states[rank::processes], error, weight / len(states) ** 0.5)
-            for states, error, weight in conditions
-        ]
+        self.conditions = share_of(conditions, rank, processes)
         x = torch.cat([condition.states for condition in self.conditions])
         self.points, self.mode = len(x), problem.mode(x)
-        self.inputs = _smooth(lambda x: value.inputs(x), x, problem.stochastic, merge_units=True)
+        self.inputs = smooth(lambda x: value.inputs(x), x, problem.stochastic, merge_units=True)
         self.units = len(self.inputs.value) // self.points
         self.own = value.mixing.T[self.mode].repeat_interleave(self.units, 0)
         self.baselines = problem.baseline(x)
-        self.baseline = _smooth(lambda x: self._own(problem.baseline(x)), x, problem.stochastic)
-        self.amplitude = _smooth(problem.amplitude, x, problem.stochastic)
+        self.baseline = smooth(lambda x: self._own(problem.baseline(x)), x, problem.stochastic)
+        self.amplitude = smooth(problem.amplitude, x, problem.stochastic)
         self._jacobian: Tensor | None = None
 
     def residuals(self, layers: Layers) -> Tensor:
@@ -89,7 +94,7 @@ class LeastSquares:
 
 
 @torch.enable_grad()
-def _smooth(
+def smooth(
     function: Callable[[Tensor], Tensor], x: Tensor, curvature: bool, merge_units: bool = False
 ) -> Smooth:
     x = x.detach().requires_grad_()

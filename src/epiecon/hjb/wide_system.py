@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from epiecon.hjb.closed_form import Smooth, Sweep
-from epiecon.hjb.least_squares import LeastSquares, _smooth
+from epiecon.hjb.least_squares import LeastSquares, share_of, smooth
 from epiecon.hjb.network import Layers
 from epiecon.hjb.problem import Condition
 from epiecon.hjb.value import ValueFunction
@@ -29,15 +29,12 @@ class WideSystem(LeastSquares):
         processes: int = 1,
     ) -> None:
         self.value, self.network, problem = value, value.network, value.problem
-        self.conditions = [
-            Condition(states[rank::processes], error, weight / len(states) ** 0.5)
-            for states, error, weight in conditions
-        ]
+        self.conditions = share_of(conditions, rank, processes)
         size = min(condition.states.shape[1] for condition in self.conditions)
         x = torch.cat([condition.states[:, :size] for condition in self.conditions])
         self.points, self.mode, self.baselines = len(x), problem.mode(x), problem.baseline(x)
-        self.baseline = _smooth(lambda x: problem.baseline(x)[:, 0], x, False)
-        self.amplitude = _smooth(problem.amplitude, x, False)
+        self.baseline = smooth(lambda x: problem.baseline(x)[:, 0], x, False)
+        self.amplitude = smooth(problem.amplitude, x, False)
         self.x = x.detach().requires_grad_()
         self.traced = value.inputs(self.x).flatten(0, 1)
         self.units = len(self.traced) // self.points

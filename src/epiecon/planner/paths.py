@@ -9,7 +9,6 @@ import pandas as pd
 from epiecon.numerics.arrays import Floats
 from epiecon.planner.model import DAYS_PER_QUARTER, Control, Planner, State
 
-SHOWN_QUARTERS = 400.0
 DAILY_QUARTERS = 8.0
 LATER_DATES = 3920
 
@@ -19,7 +18,7 @@ def shown_quarters(model: Planner) -> float:
     return float(f"{4.75 / model.discount(0.0):.2g}")
 
 
-def dates(horizon: float = SHOWN_QUARTERS) -> Floats:
+def dates(horizon: float) -> Floats:
     """Quarters: every day of the first two years, then evenly up to the horizon."""
     early = min(horizon, DAILY_QUARTERS)
     days = np.arange(np.ceil(early * DAYS_PER_QUARTER - 1e-9)) / DAYS_PER_QUARTER

@@ -30,6 +30,11 @@ def answers(value: ValueFunction, x: Floats) -> Floats:
     )
 
 
+def step_limit(quarters: float) -> int:
+    """Enough for every wave, while a wild policy is soon given up."""
+    return int(3000 + 4 * quarters)
+
+
 def simulated(
     value: ValueFunction, x: Floats, models: list[Planner], at_least: float = 0.0
 ) -> tuple[Paths, Floats]:
@@ -40,7 +45,7 @@ def simulated(
     ]
     steady = ends[0][0]
     scale = [steady.k, 1, 10, *[np.inf] * (x.shape[1] - 3), steady.marginal[0] * steady.k / 100]
-    steps = int(3000 + 4 * max(quarters))  # enough for every wave; a wild policy is given up
+    steps = step_limit(max(quarters))
     paths = follow(value, x, np.array(quarters), 1e-7 * np.array(scale), max_steps=steps)
 
     def final_value(last: Floats) -> Floats:

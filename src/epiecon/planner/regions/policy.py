@@ -8,7 +8,7 @@ from epiecon.hjb.value import ValueFunction
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.ode import Paths
 from epiecon.planner.paths import dates
-from epiecon.planner.policy import answers
+from epiecon.planner.policy import answers, step_limit
 from epiecon.planner.regions.long_run import LongRun
 from epiecon.planner.regions.model import Economy, Point
 from epiecon.planner.regions.tables import path_table
@@ -24,7 +24,8 @@ def simulated(
     steady, regions = steady_state(economy.model), economy.regions
     scale = [steady.k, 1, 10, steady.marginal[0] * steady.k / 100]
     quarters = max(horizon(economy.model, steady, digits=5), at_least)
-    paths = follow(value, x, quarters, 1e-6 * np.repeat(scale, [1, regions, regions, 1]))
+    tolerance = 1e-6 * np.repeat(scale, [1, regions, regions, 1])
+    paths = follow(value, x, quarters, tolerance, max_steps=step_limit(quarters))
 
     def final_value(last: Floats) -> Floats:
         state = Point.of(last)
