@@ -133,7 +133,11 @@ class OutbreakHouseholds(Households):
             *path_market_checks(found.path, problem.expected.numpy(), tolerance),
             *outbreak_population_checks(found, tolerance),
             *outbreak_distribution_checks(
-                found, days, wealth[wealth >= problem.clear_of_limit], tolerance
+                found,
+                self._at_rest.reference,
+                days,
+                wealth[wealth >= problem.clear_of_limit],
+                tolerance,
             ),
             combined(
                 "grid_reference",

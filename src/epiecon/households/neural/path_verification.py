@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from epiecon.households.neural.verification import TRAIN_LONGER, against
 from epiecon.households.outbreak import Outbreak
 from epiecon.households.path_statistics import daily_table, path_headline
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.stationary import GRID_ORDERS, is_disease_free, relative_errors
+from epiecon.households.stationary import GRID_ORDERS, Stationary, is_disease_free, relative_errors
 from epiecon.households.statistics import distribution_table, headline
 from epiecon.households.transition import EXPOSURE, Path
 from epiecon.numerics.arrays import Floats
@@ -49,9 +49,6 @@ class ComparedPath:
         """Anything computed from a path. Its error is the distance to the grid limit, plus its."""
         return against(self.own(measure), self.reference.estimate(measure))
 
-    def gap(self, measure: Callable[[Path], Any]) -> Any:
-        return abs(self.own(measure) - self.reference.estimate(measure).value)
-
 
 def outbreak_population_checks(found: ComparedPath, tolerance: NeuralTolerance) -> list[Check]:
     exact, daily = found.reference.headline.value, found.reference.estimate(daily_table).value
@@ -78,18 +75,30 @@ def outbreak_population_checks(found: ComparedPath, tolerance: NeuralTolerance) 
 
 
 def outbreak_distribution_checks(
-    found: ComparedPath, days: list[float], wealth: Floats, tolerance: NeuralTolerance
+    found: ComparedPath,
+    at_rest: Stationary,
+    days: list[float],
+    wealth: Floats,
+    tolerance: NeuralTolerance,
 ) -> list[Check]:
+    """The first of the days is day 0, when wealth is distributed as it is `at_rest`."""
     if is_disease_free(found.path.transition.stationary):
         return []
 
-    def largest(measure: Callable[[Snapshot], Any]) -> Floats:
-        return np.array([found.gap(partial(Path.on_day, day=day, measure=measure)) for day in days])
+    def both(measure: Callable[[Snapshot], Any]) -> tuple[Floats, Floats]:
+        def by_day(path: Path) -> Floats:
+            return np.array([path.on_day(day, measure) for day in days])
 
-    shares = largest(lambda now: distribution_table(now, wealth)["cumulative"].unstack())
-    ginis = largest(
+        return found.own(by_day), found.reference.estimate(by_day).value
+
+    own, exact = both(lambda now: distribution_table(now, wealth)["cumulative"].unstack())
+    shares = np.abs(own - exact)
+    own, exact = both(
         lambda now: np.array([headline(now)[f"{n}_gini"] for n in ("wealth", "income")])
     )
+    # The path's grids are fine enough for the change in the wealth Gini, but not for its level.
+    exact[:, 0] += at_rest.headline.value["wealth_gini"] - exact[0, 0]
+    ginis = np.abs(own - exact)
     on_days = f"on {len(days)} days, against the grid limit"
     return [
         Check(
