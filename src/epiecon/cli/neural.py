@@ -1,8 +1,8 @@
 """The commands train, predict, simulate and check."""
 
-import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -68,7 +68,7 @@ def predict(
         for number, chunk in enumerate(chunks):
             write_csv(chunk, spool, header=number == 0)
         spool.seek(0)
-        shutil.copyfileobj(spool.buffer, sys.stdout.buffer)
+        sys.stdout.buffer.writelines(iter(partial(spool.buffer.read, 2**20), b""))
 
 
 def simulate(

@@ -146,6 +146,7 @@ def _off_manifold(steady: SteadyState, y: Floats) -> Floats:
     )
 
 
+@np.errstate(invalid="ignore")
 def _first_guess(model: Planner, steady: SteadyState, start: Floats, end: float) -> Curve:
     """The epidemic at constant health spending, with capital closing its gap at the local rate."""
     control = Control(steady.c, steady.h)

@@ -126,10 +126,9 @@ class Chapter:
     def mortality(self) -> None:
         rows = []
         for name, model in self.models.items():
-            variants = {
-                "baseline": model,
-                "Long Covid": model.replace(long_covid_loss=LONG_COVID_LOSS),
-            }
+            variants = {"baseline": model}
+            if name == "SIRS":
+                variants["Long Covid"] = model.replace(long_covid_loss=LONG_COVID_LOSS)
             for penalty in PENALTIES:
                 deadly = model.replace(mortality_rate=MORTALITY_RATE, mortality_penalty=penalty)
                 variants[f"penalty {penalty}"] = deadly
@@ -150,7 +149,7 @@ class Chapter:
                 )
                 if name == "SIRS":
                     self.ours[f"value of life at {label}"] = life
-            title = f"{name} with mortality or Long Covid"
+            title = f"{name} and its variants"
             self.figures[f"{name.lower()}_mortality"] = partial(figures.paths, paths, title)
         self.tables["mortality_steady_states"] = pd.DataFrame(rows)
 
