@@ -136,7 +136,7 @@ def commands(folder):
     for rows in (1, 250_000, 1_000_000, 4_000_000):
         states = np.random.default_rng(0).uniform([260, 0.2, 0.001], [380, 0.7, 0.3], (rows, 3))
         np.savetxt(f"{folder}/{rows}.csv", states, "%.8g", ",", header="k,s,i", comments="")
-        jobs[f"predict, {rows:,} rows"] = ["predict", "sirs", f"{folder}/{rows}.csv"]
+        jobs[f"predict, rows: {rows:,}"] = ["predict", "sirs", f"{folder}/{rows}.csv"]
     return [(name, *in_fresh_process(command_seconds, *words)) for name, words in jobs.items()]
 
 

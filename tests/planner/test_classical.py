@@ -68,12 +68,22 @@ def test_costates_and_controls_follow_from_the_hamiltonian(model):
 
 @given(models, st.floats(0.1, 0.7), st.floats(1e-4, 0.3))
 def test_paths_obey_the_hjb_equation_and_stay_possible(model, s, i):
-    steady = steady_state(model)
-    path = saddle_path(model, 0.8 * steady.k, s, i)
+    try:
+        steady = steady_state(model)
+        path = saddle_path(model, 0.8 * steady.k, s, i)
+    except epiecon.ConvergenceError:
+        assert model.waning_rate < 0.3  # the documented limit: waves that are barely damped
+        return
     table = path.table()
     assert steady_state_check(model, steady).passed
     assert path_checks(path, path)[0].passed
     assert (table.h >= 0).all() and (table.s + table.i <= 1).all()
+
+
+def test_a_planner_who_would_cycle_is_told_so():
+    cycling = {"waning_rate": 0.0625, "recovery_rate": 6, "long_covid_loss": 0.0625}
+    with pytest.raises(epiecon.ConvergenceError, match="cycle"):
+        epiecon.solve("sirs", {"model": cycling | {"productivity": 2}})
 
 
 def test_every_kind_of_steady_state_is_found():
