@@ -80,6 +80,12 @@ def test_paths_obey_the_hjb_equation_and_stay_possible(model, s, i):
     assert (table.h >= 0).all() and (table.s + table.i <= 1).all()
 
 
+def test_a_path_that_only_the_falling_price_finds():
+    model = Planner(waning_rate=0, long_covid_loss=0.05)
+    path = saddle_path(model, 280, 0.99, 0.01)
+    assert path_checks(path, path)[0].passed
+
+
 def test_a_planner_who_would_cycle_is_told_so():
     cycling = {"waning_rate": 0.0625, "recovery_rate": 6, "long_covid_loss": 0.0625}
     with pytest.raises(epiecon.ConvergenceError, match="cycle"):

@@ -40,7 +40,7 @@ def test_a_run_cut_short_writes_everything_and_exits_1(cli, tmp_path, brief):
     assert {"train/residual", "train/damping", "error/h"} <= set(tags["scalars"])
     assert tags["images"] == ["policies"]
     with pytest.warns(UserWarning, match="unverified"):
-        epiecon.load(folder).predict({"k": 300, "s": 0.5, "i": 0.1})
+        epiecon.load(folder).predict({"k": 40, "s": 0.5, "i": 0.1})
 
     status, _, stderr = cli("train", "sirs", *sets(brief), "--out", folder)
     assert status == 2 and "--resume" in stderr

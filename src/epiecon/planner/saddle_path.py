@@ -64,10 +64,12 @@ def saddle_path(
     start = np.array([np.log(k), s, np.log(i)])
     paths, failure = [], None
     for steady in attractors(model):
-        try:
-            paths.append(_path_to(model, steady, start, tolerance))
-        except NewtonFailure as error:
-            failure = error
+        for first_h in (steady.h, None):
+            try:
+                paths.append(_path_to(model, steady, start, tolerance, first_h))
+                break
+            except NewtonFailure as error:
+                failure = error
     if not paths:
         raise ConvergenceError(
             f"No saddle path was found from k={k:.6g}, s={s:.6g}, i={i:.6g}: {failure}. "
@@ -94,21 +96,28 @@ def unpack(y: Floats) -> tuple[State, State, Floats]:
     return State(np.exp(y[0]), y[1], y[2]), State(np.exp(y[3]), y[4], y[5]), y[6]
 
 
-def _path_to(model: Planner, steady: SteadyState, start: Floats, tolerance: float) -> SaddlePath:
-    """Begin with health spending fixed at its long-run level, and free it by degrees."""
+def _path_to(
+    model: Planner, steady: SteadyState, start: Floats, tolerance: float, first_h: float | None
+) -> SaddlePath:
+    """Begin with health spending fixed, and free it by degrees.
+
+    With None, spending begins at a prohibitive price instead. That is slower, but each stage is
+    then a control problem of its own, which helps where waves are barely damped.
+    """
     case = case_cost(model, steady.k, steady.c)
     problem = BoundaryProblem(
-        partial(_rates, model, steady.h, 1.0),
+        partial(_rates, model, first_h, 1.0),
         start,
         partial(_off_manifold, steady),
         scale=np.array([1, 0.1, 1, 1, case, 0.1 * case, steady.marginal[0] * steady.k]),
         pulses=(1,),
         discount=model.discount(0.0),
     )
-    guess = _first_guess(model, steady, start, horizon(model, steady, 3 - np.log10(tolerance)))
+    end = horizon(model, steady, 3 - np.log10(tolerance))
+    guess = _first_guess(model, replace(steady, h=first_h or 0.0), start, end)
     curve, reached, stride, freedom = guess, None, 1.0, 0.0
     while reached != 1:
-        partly_free = replace(problem, rates=partial(_rates, model, steady.h, freedom))
+        partly_free = replace(problem, rates=partial(_rates, model, first_h, freedom))
         try:
             curve = collocation.solve(partly_free, curve, ROUGH_TOLERANCE)
             reached, stride = freedom, min(1.5 * stride, 1 - freedom)
@@ -120,10 +129,14 @@ def _path_to(model: Planner, steady: SteadyState, start: Floats, tolerance: floa
     return SaddlePath(model, steady, problem, collocation.solve(problem, curve, tolerance))
 
 
-def _rates(model: Planner, fixed_h: float, freedom: float, _: Floats, y: Floats) -> Floats:
+def _rates(model: Planner, first_h: float | None, freedom: float, _: Floats, y: Floats) -> Floats:
     state, marginal, value = unpack(y)
-    c, best_h = model.best_controls(state, marginal)
-    control = Control(c, fixed_h + freedom * (best_h - fixed_h))
+    if first_h is None:
+        worth = State(marginal.k, freedom * marginal.s, freedom * marginal.log_i)
+        control = model.best_controls(state, worth)
+    else:
+        c, best_h = model.best_controls(state, marginal)
+        control = Control(c, first_h + freedom * (best_h - first_h))
     drift = model.drift(state, control)
     prices = model.costate_drift(state, control, marginal, value)
     return np.array(
