@@ -81,8 +81,11 @@ def newton(problem: BoundaryProblem, curve: Curve, tolerance: float, rounds: int
             following = correct(residual)
             remaining = _size(problem, curve, following)
             ordered = (np.diff(trial.t) > 0).all()
-            if remaining < tolerance and (np.diff(trial.t + following.t) > 0).all():
-                return Curve(trial.t + following.t, trial.y + following.y)
+            final = Curve(trial.t + following.t, trial.y + following.y)
+            close = remaining < tolerance and (np.diff(final.t) > 0).all()
+            # Discounting can hide a late node that has left the equation's domain.
+            if close and np.isfinite(_residual(problem, final)).all():
+                return final
             if ordered and remaining < (1 - length / 4) * size:
                 break
             length /= 2
