@@ -61,6 +61,23 @@ def solve(problem: BoundaryProblem, guess: Curve, tolerance: float) -> Curve:
     raise NewtonFailure(f"the mesh passed {MAX_NODES} nodes")
 
 
+def by_degrees(
+    stage: Callable[[float], BoundaryProblem], curve: Curve, tolerance: float, min_stride: float
+) -> Curve:
+    """Solve stage(0) from a guess, and carry its solution to stage(1) in strides that adapt."""
+    reached, stride, degree = None, 1.0, 0.0
+    while reached != 1:
+        try:
+            curve = solve(stage(degree), curve, tolerance)
+            reached, stride = degree, min(1.5 * stride, 1 - degree)
+        except NewtonFailure:
+            stride /= 3
+            if reached is None or stride < min_stride:
+                raise
+        degree = min(1.0, reached + stride * (1 + 1e-12))
+    return curve
+
+
 def split(problem: BoundaryProblem, curve: Curve, pieces: int | np.ndarray) -> Curve:
     counts = np.concatenate([[0], np.cumsum(np.broadcast_to(pieces, len(curve.t) - 1))])
     t = np.interp(np.arange(counts[-1] + 1), counts, curve.t)

@@ -115,17 +115,11 @@ def _path_to(
     )
     end = horizon(model, steady, 3 - np.log10(tolerance))
     guess = _first_guess(model, replace(steady, h=first_h or 0.0), start, end)
-    curve, reached, stride, freedom = guess, None, 1.0, 0.0
-    while reached != 1:
-        partly_free = replace(problem, rates=partial(_rates, model, first_h, freedom))
-        try:
-            curve = collocation.solve(partly_free, curve, ROUGH_TOLERANCE)
-            reached, stride = freedom, min(1.5 * stride, 1 - freedom)
-        except NewtonFailure:
-            stride /= 3
-            if reached is None or stride < 1e-4:
-                raise
-        freedom = min(1.0, reached + stride * (1 + 1e-12))
+
+    def partly_free(freedom: float) -> BoundaryProblem:
+        return replace(problem, rates=partial(_rates, model, first_h, freedom))
+
+    curve = collocation.by_degrees(partly_free, guess, ROUGH_TOLERANCE, min_stride=1e-4)
     return SaddlePath(model, steady, problem, collocation.solve(problem, curve, tolerance))
 
 

@@ -88,22 +88,14 @@ def saddle_path(
 def _freed(
     economy: Economy, steady: SteadyState, plan: Floats, problem: BoundaryProblem, curve: Curve
 ) -> Curve:
-    reached, stride, freedom = None, 1.0, 0.0
-    while reached != 1:
-        partly_free = replace(
+    def partly_free(freedom: float) -> BoundaryProblem:
+        return replace(
             problem,
             rates=partial(rates, economy, plan, freedom),
             terminal=partial(_unsettled, economy, steady, plan, freedom),
         )
-        try:
-            curve = collocation.solve(partly_free, curve, ROUGH_TOLERANCE)
-            reached, stride = freedom, min(1.5 * stride, 1 - freedom)
-        except NewtonFailure:
-            stride /= 3
-            if reached is None or stride < 1e-3:
-                raise
-        freedom = min(1.0, reached + stride * (1 + 1e-12))
-    return curve
+
+    return collocation.by_degrees(partly_free, curve, ROUGH_TOLERANCE, min_stride=1e-3)
 
 
 def scales(economy: Economy) -> Floats:
