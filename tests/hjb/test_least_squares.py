@@ -1,12 +1,17 @@
 """The closed-form residuals and Jacobian against autograd, and the steps built on them."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import torch
 
-from epiecon.hjb.gauss_newton import LevenbergMarquardt, NormalEquations, lower_gram
+from epiecon.hjb.gauss_newton import LevenbergMarquardt
 from epiecon.hjb.least_squares import LeastSquares
+from epiecon.hjb.normal_equations import NormalEquations, lower_gram
 from epiecon.hjb.problem import Condition, Problem
+from epiecon.hjb.processes import Processes
 from epiecon.hjb.settings import NetworkSettings
 from epiecon.hjb.value import ValueFunction
 
@@ -132,8 +137,8 @@ def test_widening_keeps_the_function():
 def test_normal_equations_equal_ridge_regression(shape):
     rng = np.random.default_rng(0)
     jacobian, residuals = rng.normal(size=shape), rng.normal(size=shape[0])
-    equations = NormalEquations(torch.from_numpy(jacobian), None)
-    assert equations.factorise(5.0) and equations.factorise(0.1)
+    equations = NormalEquations(torch.from_numpy(jacobian))
+    assert list(equations.factorised([5.0, -1e6, 0.1])) == [5.0, 0.1]
     expected = np.linalg.solve(jacobian.T @ jacobian + 0.1 * np.eye(300), residuals @ jacobian)
     np.testing.assert_allclose(equations.solve(torch.from_numpy(residuals)), expected, atol=1e-10)
 
@@ -144,3 +149,42 @@ def test_no_step_raises_the_loss():
     losses = [optimizer.step(lambda: system) for _ in range(25)]
     assert losses == sorted(losses, reverse=True)
     assert losses[-1] < losses[0] / 30
+
+
+def ranks_in_threads(count):
+    barrier, posted = threading.Barrier(count, timeout=60), [None] * count
+
+    class Threads(Processes):
+        def gathered(self, tensor):
+            posted[self.rank] = tensor.clone()
+            barrier.wait()
+            tensors = list(posted)
+            barrier.wait()
+            return tensors
+
+        def total(self, tensor):
+            return tensor.copy_(sum(self.gathered(tensor)))
+
+        def broadcast(self, tensor, owner):
+            return tensor.copy_(self.gathered(tensor)[owner])
+
+    return [Threads(rank, count) for rank in range(count)]
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_ranks_that_try_different_dampings_take_the_steps_of_one(count):
+    def steps(processes):
+        whole, conditions = system_of(Awkward(), points=200, scatter=0.1, width=12)
+        system = LeastSquares(whole.value, conditions, processes.rank, processes.count)
+        optimizer, dampings = LevenbergMarquardt(system.network.parameters(), processes, 1e-7), []
+        for _ in range(4):
+            optimizer.step(lambda: system)
+            dampings.append(optimizer.param_groups[0]["damping"])
+        return system.network.flat(), dampings
+
+    weights, dampings = steps(Processes())
+    assert max(dampings) > 1e-6  # so several trials were refused
+    with ThreadPoolExecutor(count) as pool:
+        for shared, accepted in pool.map(steps, ranks_in_threads(count)):
+            assert accepted == dampings
+            torch.testing.assert_close(shared, weights, rtol=0, atol=1e-7)

@@ -71,8 +71,7 @@ class HJBModule(LightningModule):
         weights, settings = list(self.value.network.parameters()), self.settings
         optimizer: torch.optim.Optimizer
         if settings.gauss_newton:
-            shared = self.processes.count > 1
-            optimizer = LevenbergMarquardt(weights, self.processes.total if shared else None)
+            optimizer = LevenbergMarquardt(weights, self.processes)
         elif settings.optimizer == "adam":
             optimizer = torch.optim.Adam(
                 weights, settings.learning_rate, weight_decay=settings.weight_decay
@@ -163,10 +162,11 @@ class HJBModule(LightningModule):
         weights = list(self.value.network.parameters())
         loss = system.residuals(self.value.network.layers()).square().sum()
         gradients = torch.autograd.grad(loss, weights)
-        loss = self.processes.total(loss.detach())
+        loss = loss.detach()
+        self.processes.total_each([loss, *gradients])
         self.loss = float(loss)
         # L-BFGS has absolute thresholds, which the logarithm of the loss never falls below.
         logarithmic = self.settings.optimizer == "lbfgs"
         for weight, gradient in zip(weights, gradients, strict=True):
-            weight.grad = self.processes.total(gradient.contiguous()) / (loss if logarithmic else 1)
+            weight.grad = gradient.contiguous() / (loss if logarithmic else 1)
         return loss.log() if logarithmic else loss

@@ -1,8 +1,9 @@
 """The processes that share a training run: one, or as many as `torchrun` started."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -24,12 +25,29 @@ class Processes:
             torch.distributed.all_reduce(tensor)
         return tensor
 
+    def total_each(self, tensors: Sequence[Tensor]) -> None:
+        """Add each tensor up in place. They travel as one message."""
+        if self.count > 1:
+            packed = self.total(torch.cat([tensor.flatten() for tensor in tensors]))
+            parts = packed.split([tensor.numel() for tensor in tensors])
+            for tensor, part in zip(tensors, parts, strict=True):
+                tensor.copy_(part.view_as(tensor))
+
+    def broadcast(self, tensor: Tensor, owner: int) -> Tensor:
+        """Give every process the owner's tensor, in place."""
+        if self.count > 1:
+            torch.distributed.broadcast(tensor, owner)
+        return tensor
+
     def from_first(self, work: Callable[[], T]) -> T:
         """Do the work in the first process alone, and give every process its result."""
         box: list[Any] = [work() if self.rank == 0 else None]
         if self.count > 1:
             torch.distributed.broadcast_object_list(box)
         return box[0]
+
+
+ALONE = Processes()
 
 
 @contextmanager
@@ -40,8 +58,28 @@ def launched(device: str) -> Iterator[Processes]:
         return
     if device == "cuda":
         torch.cuda.set_device(int(os.environ["LOCAL_RANK"]))
-    torch.distributed.init_process_group("nccl" if device == "cuda" else "gloo")
+    with _threads_that_wait_their_turn():
+        torch.distributed.init_process_group("nccl" if device == "cuda" else "gloo")
     try:
         yield Processes(*(int(os.environ[n]) for n in ("RANK", "WORLD_SIZE", "LOCAL_WORLD_SIZE")))
     finally:
         torch.distributed.destroy_process_group()
+
+
+@contextmanager
+def _threads_that_wait_their_turn() -> Iterator[None]:
+    """Threads that start within this block never interrupt another when they wake.
+
+    Gloo's polling thread spins while a lock is taken. With every core busy it would interrupt the
+    lock's holder and spin out its time slice, and a sum would take ten times as long.
+    """
+    if sys.platform != "linux" or os.sched_getscheduler(0) != os.SCHED_OTHER:
+        yield
+        return
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
