@@ -1,6 +1,7 @@
 """Twenty states: stabilising the output gaps of a ring of sectors, which is linear-quadratic.
 
-Each gap spills over to the next sector, and has a shock of its own and a common one.
+Each gap spills over to the next sector, and has a shock of its own and a common one. A further
+shock scales all gaps, so that the solution is not that of the model without risk.
 """
 
 import torch
@@ -14,6 +15,7 @@ class Sectors(Model):
     spillover = 0.3
     own_risk = 0.2
     common_risk = 0.1
+    scaling_risk = 0.3
     discount = 0.1
 
     def states(self):
@@ -34,7 +36,8 @@ class Sectors(Model):
 
     def diffusion(self, x, u):
         own = torch.eye(self.count, dtype=torch.float64)[:, :, None] * self.own_risk
-        return {"gap": {"common": self.common_risk, **dict(enumerate(own))}}
+        shared = {"common": self.common_risk, "scaling": self.scaling_risk * x.gap}
+        return {"gap": shared | dict(enumerate(own))}
 
     def best_controls(self, x, dv, ddv):
         return {"stimulus": dv.gap / 2}

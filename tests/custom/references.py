@@ -34,13 +34,13 @@ def inventory(x):
     return pd.DataFrame({"value": -p * x.gap**2 - d, "order": -p * x.gap / 0.5})
 
 
-def sectors(x):
+def sectors(x, scaling_risk=0.3):
     """V = −gap·P·gap − tr(ΣP)/ρ, by the algebraic Riccati equation."""
     gap, n = x.to_numpy(), x.shape[1]
     one = np.eye(n)
     motion = -0.5 * one + 0.3 * np.roll(one, 1, 0)
     costs = np.diag(np.linspace(0.5, 1.5, n)) + 1 / n**2
-    p = solve_continuous_are(motion - 0.1 / 2 * one, one, costs, one)
+    p = solve_continuous_are(motion + (scaling_risk**2 - 0.1) / 2 * one, one, costs, one)
     value = -(gap @ p * gap).sum(1) - np.trace((0.2**2 * one + 0.1**2) @ p) / 0.1
     columns = ["value", *(f"stimulus{j + 1}" for j in range(n))]
     return pd.DataFrame(np.column_stack([value, -gap @ p]), columns=columns)

@@ -93,7 +93,8 @@ def test_at_the_borrowing_limit_the_poor_consume_their_income(example, untrained
     assert just_above > 0.6
 
 
-def test_jacobian_with_steered_jumps_agrees_with_differences(example, untrained):
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_jacobian_with_steered_jumps_agrees_with_differences(quadratic, example, untrained):
     class Crashes(example("merton.py:Merton")):
         def controls(self):
             return {"c": Control(min=0), "risky_share": Control(min=0, max=1)}
@@ -101,12 +102,12 @@ def test_jacobian_with_steered_jumps_agrees_with_differences(example, untrained)
         def jumps(self, x, u):
             return [Jump(0.01, {"a": x.a * (1 - 0.3 * u.risky_share)}), Jump(u.c / 10, {"a": 2})]
 
-    subject, value = untrained(Crashes, baseline="rough")
+    subject, value = untrained(Crashes, baseline="rough", network={"quadratic": quadratic})
     rng, network = np.random.default_rng(0), value.network
     x = subject.equations.draw(16, rng)
     system = subject.system(value, subject.problem.conditions(x, 0, False))
     weights, nudge = (torch.tensor(rng.normal(size=network.size())) for _ in range(2))
-    weights = network.flat() + 0.01 * weights
+    weights = network.flat() + (3e-4 if quadratic else 0.01) * weights
     with torch.no_grad():
         _, jacobian = system.linearise(network.unflatten(weights))
         up, down = (system.residuals(network.unflatten(weights + h * nudge)) for h in (1e-6, -1e-6))

@@ -17,19 +17,43 @@ def errors(subject, value, reference):
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["ramsey.py:Ramsey", "merton.py:Merton", "stochastic_ak.py:StochasticAK", "sectors.py:Sectors"],
+    "name", ["ramsey.py:Ramsey", "merton.py:Merton", "stochastic_ak.py:StochasticAK"]
 )
-def test_the_baseline_finds_a_power_law_or_a_quadratic(name, example, untrained, references):
+def test_the_baseline_finds_a_power_law(name, example, untrained, references):
     reference = getattr(references, name.partition(".")[0])
     assert errors(*untrained(example(name)), reference).max(axis=None) < 1e-7
 
 
+def test_the_baseline_finds_a_quadratic_if_risk_does_not_bend_it(example, untrained, references):
+    start = untrained(example("sectors.py:Sectors")(scaling_risk=0))
+    assert errors(*start, lambda x: references.sectors(x, 0)).max(axis=None) < 1e-7
+
+
+@pytest.mark.parametrize("baseline", ["fitted", "rough"])
+def test_seven_steps_learn_the_riccati_solution(baseline, example, untrained, references):
+    model = example("sectors.py:Sectors")(count=6)
+    subject, value = untrained(model, baseline=baseline, network={"width": 4})
+    assert errors(subject, value, references.sectors).max(axis=None) > 0.03
+    x = subject.equations.draw(300, np.random.default_rng(0))
+    system = subject.system(value, subject.problem.conditions(x, 0, baseline == "rough"))
+    optimizer = LevenbergMarquardt(value.network.parameters())
+    for _ in range(7):
+        optimizer.step(lambda: system)
+    assert errors(subject, value, references.sectors).max(axis=None) < 1e-6
+
+
 @pytest.mark.parametrize(
-    "name", ["inventory.py:Inventory", "lockdown.py:Lockdown", "borrowing.py:Borrowing"]
+    "name",
+    [
+        "countries.py:Countries",
+        "inventory.py:Inventory",
+        "lockdown.py:Lockdown",
+        "borrowing.py:Borrowing",
+    ],
 )
 def test_a_few_steps_lower_the_residual(name, example, untrained):
-    subject, value = untrained(example(name))
+    model = example(name)(count=3) if "Countries" in name else example(name)
+    subject, value = untrained(model)
     x = subject.equations.draw(150, np.random.default_rng(0), edges=0.1)
     system = subject.system(value, subject.problem.conditions(x, 0, False))
     with torch.no_grad():
@@ -45,12 +69,12 @@ def test_a_few_steps_lower_the_residual(name, example, untrained):
     [
         *(
             (name, baseline)
-            for name in ("ramsey", "merton", "stochastic_ak")
+            for name in ("ramsey", "stochastic_ak", "sectors")
             for baseline in ("fitted", "rough")
         ),
         ("inventory", "fitted"),
         ("borrowing", "fitted"),
-        ("sectors", "fitted"),
+        ("merton", "fitted"),
     ],
 )
 def test_example_in_full(name, baseline, examples, references):
@@ -64,12 +88,26 @@ def test_example_in_full(name, baseline, examples, references):
 
 @pytest.mark.slow
 def test_in_twenty_states_the_checks_know_an_unfinished_networks_error(examples, references):
-    result = epiecon.train(examples / "sectors_rough.yaml", {"training.max_steps": 60})
+    result = epiecon.train(examples / "sectors.yaml", {"training.max_steps": 2})
     checks = {check.name: check.value for check in result.checks}
     of_value, of_controls = references.errors(result.solution, references.sectors)
     assert not result.verified
     assert of_value / 5 < checks["realised_utility"] < 5 * of_value
     assert of_controls / 5 < checks["policy_change"] < 5 * of_controls
+
+
+@pytest.mark.slow
+def test_a_solution_that_spends_wealth_past_zero_is_rejected(examples):
+    """From logarithms, training finds it in place of Merton's, with a small residual."""
+    result = epiecon.train(examples / "merton.yaml", {"baseline": "rough", "training.max_steps": 9})
+    checks = {check.name: check.value for check in result.checks}
+    assert result.solution.config.baseline == "rough" and not result.verified
+    assert checks["residual"] < 0.05 and checks["realised_utility"] > 0.5
+
+
+@pytest.mark.slow
+def test_countries_in_full(examples):
+    assert epiecon.train(examples / "countries.yaml").verified
 
 
 @pytest.mark.slow

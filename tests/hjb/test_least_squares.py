@@ -9,10 +9,13 @@ import torch
 
 from epiecon.hjb.gauss_newton import LevenbergMarquardt
 from epiecon.hjb.least_squares import LeastSquares
+from epiecon.hjb.network import Perceptron
 from epiecon.hjb.normal_equations import NormalEquations, lower_gram
 from epiecon.hjb.problem import Condition, Problem
 from epiecon.hjb.processes import Processes
+from epiecon.hjb.quadratic import QuadraticPerceptron
 from epiecon.hjb.settings import NetworkSettings
+from epiecon.hjb.smooth import smooth
 from epiecon.hjb.value import ValueFunction
 
 
@@ -67,9 +70,9 @@ class Awkward(Problem):
         return torch.from_numpy(x)
 
 
-def system_of(problem, points=6, penalised=False, scatter=0.5, **network):
+def system_of(problem, points=6, penalised=False, scatter=0.5, kind=Perceptron, **network):
     rng = np.random.default_rng(1)
-    value = ValueFunction(problem, 3, NetworkSettings(**({"width": 4} | network)), rng)
+    value = ValueFunction(problem, 3, NetworkSettings(**({"width": 4} | network)), rng, kind)
     weights = value.network.flat()
     value.network.assign(weights + scatter * torch.from_numpy(rng.normal(size=len(weights))))
     conditions = problem.conditions(problem.sample(points, rng, value), 0, penalised)
@@ -81,11 +84,18 @@ def system_of(problem, points=6, penalised=False, scatter=0.5, **network):
     "network", [{"depth": 1}, {"depth": 3, "start_width": 3}, {"depth": 3, "activation": "relu"}]
 )
 @pytest.mark.parametrize(
-    "parts",
-    [{}, {"stochastic": True}, {"modes": 2}, {"stochastic": True, "modes": 2, "units": True}],
+    ("parts", "kind"),
+    [
+        ({}, Perceptron),
+        ({"stochastic": True}, Perceptron),
+        ({"modes": 2}, Perceptron),
+        ({"stochastic": True, "modes": 2, "units": True}, Perceptron),
+        ({}, QuadraticPerceptron),
+        ({"stochastic": True}, QuadraticPerceptron),
+    ],
 )
-def test_closed_form_equals_autograd(parts, network, penalised):
-    system, conditions = system_of(Awkward(**parts), penalised=penalised, **network)
+def test_closed_form_equals_autograd(parts, kind, network, penalised):
+    system, conditions = system_of(Awkward(**parts), penalised=penalised, kind=kind, **network)
     value, net = system.value, system.network
     expected = torch.cat(
         [
@@ -105,6 +115,19 @@ def test_closed_form_equals_autograd(parts, network, penalised):
         residuals, jacobian = system.linearise(net.layers())
     torch.testing.assert_close(residuals, expected.detach(), rtol=1e-11, atol=1e-12)
     torch.testing.assert_close(jacobian, torch.stack(rows), rtol=1e-10, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("function", "axes"), [(lambda x: x.flip(-1).sin(), 3), (lambda x: x * x.roll(1, -1), 4)]
+)
+def test_second_derivatives_are_the_same_when_kept_as_a_diagonal(function, axes):
+    rng = np.random.default_rng(0)
+    x, weights, c = (torch.tensor(rng.normal(size=s)) for s in [(5, 3), (5, 3), (5, 3, 3)])
+    found = smooth(function, x, True)
+    exact = torch.vmap(torch.func.jacrev(torch.func.jacrev(function)))(x)
+    assert found.second.dim() == axes
+    torch.testing.assert_close(found.hessian(weights), (exact * weights[..., None, None]).sum(1))
+    torch.testing.assert_close(found.generated(0 * x, c), (exact * c[:, None]).sum((2, 3)))
 
 
 def test_the_controls_can_be_held_fixed_in_the_jacobian():

@@ -109,6 +109,22 @@ def two():
     return path_from(Regions(regions=2), [0.99, 0.5], [0.01, 0.1], tolerance=1e-7)
 
 
+def test_a_path_is_found_where_it_pays_to_let_an_outbreak_burn():
+    """The last region is nearly cut off, and the road from the usual plan breaks."""
+    matrix = [
+        [0.859, 0.002, 0.062, 0.05, 0.006, 0.021],
+        [0.033, 0.864, 0.048, 0.001, 0.0, 0.054],
+        [0.103, 0.0, 0.761, 0.035, 0.092, 0.009],
+        [0.052, 0.0, 0.0, 0.873, 0.019, 0.056],
+        [0.015, 0.057, 0.0, 0.016, 0.851, 0.061],
+        [0.007, 0.006, 0.006, 0.025, 0.01, 0.946],
+    ]
+    economy, i = Economy.of(Regions(mixing=matrix)), [0.0047, 0.169, 0.0047, 0.0047, 0.0047, 0.3]
+    x = economy.encode(np.array([261.5]), np.array([[0.2] * 5 + [0.7]]), np.array([i]))
+    h = saddle_path(economy, x[0], 1e-3).first_answers()[2:]
+    assert h[-1] == 0 and (h[:-1] > 0.01).all()
+
+
 def test_path_checks_catch_wrong_paths(two):
     assert all(check.passed for check in run.path_checks(two, two))
     y = two.curve.y.copy()

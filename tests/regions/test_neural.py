@@ -152,6 +152,17 @@ def test_wide_system_is_the_plain_one(model):
         assert torch.allclose(plain, wide, rtol=1e-9, atol=1e-14)
 
 
+def test_a_matrix_that_mixes_evenly_gets_the_network_of_a_number():
+    even = (0.7 * np.eye(3) + 0.1).tolist()
+    models = [{"regions": 3, "mixing": 0.3}, {"mixing": even}, {"mixing": HUB}]
+    subjects = [neural.build(neural.Config(kind="regions", model=model)) for model in models]
+    x = torch.tensor(
+        subjects[0].economy.encode(*subjects[0].problem.draw(5, np.random.default_rng(0)))
+    )
+    number, matrix, hub = (subject.problem.features(x) for subject in subjects)
+    assert torch.equal(number, matrix) and hub.shape[2] > number.shape[2]
+
+
 TINY = {
     "model.regions": 2,
     "check_paths": 2,

@@ -19,8 +19,9 @@ from epiecon.numerics.arrays import Floats
 
 FITTED_POINTS = 24
 FIRST_POWERS = (-2.0, 0.0, -6.0)
-GOOD_FIT = 0.01
-EXPANSION = "an expansion at the steady state"
+USEFUL_FIT = 1.0
+"""Even a poor power law steers training away from solutions that spend a state past zero."""
+CONSTANT, EXPANSION = "a constant", "an expansion at the steady state"
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def power_law(pontryagin: Pontryagin, x: Tensor, fitted: bool) -> tuple[str, Sha
     bounds = np.repeat([[-25, -25, -5], [25, 0.98, 5]], len(columns), axis=1)
     # A power law knows nothing of a limit that binds.
     limited = any(column in columns for column, _, inward in space.walls if inward > 0)
-    name, best, smallest = "logarithms", np.zeros(3 * len(columns)), GOOD_FIT
+    name, best, smallest = "logarithms", np.zeros(3 * len(columns)), USEFUL_FIT
     for power in FIRST_POWERS if fitted and columns and not limited else ():
         start = np.repeat([0.0, power, 0.0], len(columns))
         fit = least_squares(errors, start, bounds=bounds, max_nfev=25, gtol=1e-13, ftol=1e-3)
@@ -131,7 +132,8 @@ def power_law(pontryagin: Pontryagin, x: Tensor, fitted: bool) -> tuple[str, Sha
             name, best, smallest = "powers fitted to the HJB equation", fit.x, misfit
         if smallest < 1e-6:
             break
-    return name, appraise(hamiltonian, shape(best), x).shape
+    # Off the line the misfit scales with the powers, and a level would be the wrong cure for it.
+    return name, appraise(hamiltonian, shape(best), line if columns else x).shape
 
 
 def outlook_of(
@@ -179,7 +181,7 @@ def appraise(
 def choose_shape(pontryagin: Pontryagin, x: Tensor, fitted: bool) -> tuple[str, Shape]:
     """A name and a shape at which every control has an optimum, judged at these states."""
     flat = Shape.flat(pontryagin.centre[0])
-    candidates = [("a constant", flat)]
+    candidates = [(CONSTANT, flat)]
     if fitted and (steady := pontryagin.steady_state()):
         candidates += [(EXPANSION, shape) for shape in expansions(pontryagin, steady)]
     found = [(name, appraise(pontryagin.hamiltonian, shape, x)) for name, shape in candidates]

@@ -4,8 +4,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from epiecon.hjb.settings import NeuralConfig
+from epiecon.hjb import settings
 from epiecon.runs.config import DataPath, Section
+
+QUADRATIC_FROM, ONE_LAYER_FROM = 5, 12
 
 
 class Tolerance(Section):
@@ -13,7 +15,29 @@ class Tolerance(Section):
     controls: float = Field(1e-3, gt=0)
 
 
-class Config(NeuralConfig):
+class NetworkSettings(settings.NetworkSettings):
+    """What is left at None is chosen by the number of states."""
+
+    depth: int | None = Field(None, ge=1, le=20)  # type: ignore[assignment]
+    width: int | None = Field(None, ge=1, le=1024)  # type: ignore[assignment]
+    start_width: int | None = Field(None, ge=1)
+    quadratic: bool | None = None
+    """Whether a quadratic form is added to the network."""
+
+    def suited_to(self, states: int) -> Self:
+        """With many states, a second layer would take more weights than it is worth."""
+        usual, depth = settings.NetworkSettings(), self.depth or 1 + (states < ONE_LAYER_FROM)
+        units = 2 * states if depth == 1 else states + 2
+        return self.replace(
+            depth=depth,
+            width=self.width or max(usual.width, 2 * units),
+            start_width=self.start_width or max(usual.start_width or 0, units),
+            quadratic=states >= QUADRATIC_FROM if self.quadratic is None else self.quadratic,
+        )
+
+
+class Config(settings.NeuralConfig):
+    network: NetworkSettings = NetworkSettings()
     kind: Literal["custom"] = "custom"
     file: DataPath | None = None
     """The Python file that declares the model; none if it was declared in a notebook."""

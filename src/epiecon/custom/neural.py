@@ -20,6 +20,8 @@ from epiecon.custom.queries import encode, first_state
 from epiecon.custom.residuals import JumpSystem
 from epiecon.custom.space import TIME
 from epiecon.custom.verification import Examination, answers
+from epiecon.hjb.network import Perceptron
+from epiecon.hjb.quadratic import QuadraticPerceptron
 from epiecon.hjb.subject import MONITOR, VERIFY, WEIGHTS, Simulation, Subject, Where
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError
@@ -44,9 +46,10 @@ class Declared(Subject):
 
     def __init__(self, config: Config, model: type[Model]) -> None:
         instance = model(**config.model)
-        self.config = config.replace(model=parameters_of(instance))
         self.problem = DeclaredProblem(Equations(instance))
         self.equations, self.space = self.problem.equations, self.problem.space
+        network = config.network.suited_to(len(self.space.moving))
+        self.config = config.replace(model=parameters_of(instance), network=network)
         self.columns, self.states = dict.fromkeys(self.space.columns, "number"), self.space.size
         self.answers = ["value", *self.equations.choices.columns]
         self.first = first_state(self.equations, config.start, complete=False)
@@ -57,7 +60,8 @@ class Declared(Subject):
         network = self.config.network
         if not self.config.training.gauss_newton:
             network = network.replace(start_width=None)
-        return DeclaredValue(self.problem, self.states, network, self.rng(WEIGHTS))
+        kind = QuadraticPerceptron if network.quadratic else Perceptron
+        return DeclaredValue(self.problem, self.states, network, self.rng(WEIGHTS), kind)
 
     def prepare(self, value: Any) -> None:
         self.problem.calibrate(self.config.baseline == "fitted")

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 NEGLIGIBLE = 1e-7
 """A path ends when its discounted value is this share of the first."""
 MERGED = 1e-3
+PATIENCE = 4
 LOST = 10.0
 """A path on which the policy breaks down is charged this multiple of its discounted value."""
 
@@ -41,10 +42,12 @@ def walk(
     fineness: float = 1.0,
     noise: float = 1.0,
     weight: Tensor | None = None,
+    appraised: bool = True,
 ) -> Iterator[Moment]:
     """Euler steps in the domain's coordinates, from starts of shape (groups, members, states).
 
     Each step is short beside the drift's changes, the noise, the jumps and the discounting.
+    Unless `appraised`, the residual may lack the term for risk, which is most of its cost.
     """
     problem, (groups, members, _) = value.problem, starts.shape
     equations, space, choice = problem.equations, problem.space, problem.choice
@@ -61,7 +64,7 @@ def walk(
         return torch.from_numpy(draws).repeat_interleave(members, 0)
 
     while True:
-        outlook = value.outlook(x)
+        outlook = value.outlook(x, appraised or choice.steers_risk)
         free = choice.unconstrained(x, outlook, free, rough=True)
         u = choice.constrained(x, outlook, free)
         z, stretch, rate = space.coordinates(x), space.stretch(x), equations.discount(x)
@@ -126,7 +129,7 @@ def visits(
     value: "DeclaredValue", starts: Tensor, steps: int, count: int, rng: np.random.Generator
 ) -> Tensor:
     """Up to `count` states along paths. Noise is exaggerated, so that the tails are seen."""
-    walker = walk(value, starts[:, None], rng, noise=1.25)
+    walker = walk(value, starts[:, None], rng, noise=1.25, appraised=False)
     moments = [moment for _, moment in zip(range(steps), walker, strict=False)]
     x = torch.cat([moment.x for moment in moments])
     weights = torch.cat([m.weight ** (1 / 3) * (m.step > 0) for m in moments]).numpy()
@@ -157,8 +160,13 @@ def surplus(
         z = problem.space.coordinates(moment.x).view(shape)
         return (z - z[:, :1]).abs().amax((1, 2))
 
+    def bubble(moment: Moment) -> Tensor:
+        """A value that grows as fast as it is discounted, which no utility backs."""
+        excess = (moment.value.abs() - ceiling).relu() * (problem.space.horizon is None)
+        return (moment.weight * excess).where(moment.step > 0, 0)
+
     merged = MERGED * widths(now)
-    for number, following in zip(range(steps), walker, strict=False):
+    for number, following in zip(range(PATIENCE * steps), walker, strict=False):
         residual = (now.residual + following.residual.nan_to_num(0, 0, 0)) / 2
         total += (now.weight * _annuity(now.rate, now.step) * residual).where(now.step > 0, 0)
         if number >= steps // 2:
@@ -169,12 +177,13 @@ def surplus(
             weights = now.weight.view(shape[:2])
             rest = surplus(value, now.x.view(shape)[:, :1], steps - number, rng, weights[:, 0])
             return total.view(shape[:2]) + rest * weights / weights[:, :1]
+        # A run of bad luck looks like a bubble too, but fades if the path goes on.
+        if number + 1 >= steps and not (bubble(now) > NEGLIGIBLE * ceiling).any():
+            break
     # A path that has used up its steps has long forgotten its start, and goes on as it lately did.
     left = problem.space.horizon - now.x[:, -1] if problem.space.horizon else np.inf
     rest = now.weight * _annuity(now.rate, left + 0 * now.t) * late / late_time
-    # A value that grows as fast as it is discounted is a bubble, which no utility backs.
-    bubble = now.weight * (now.value.abs() - ceiling).relu() * (problem.space.horizon is None)
-    total += (rest - bubble).where(now.step > 0, 0)
+    total += rest.where(now.step > 0, 0) - bubble(now)
     charge = LOST * now.weight * (now.value.abs().nan_to_num(0, 0, 0) + ceiling / LOST)
     return (total - charge.where(now.residual.isnan(), 0)).view(starts.shape[:2])
 

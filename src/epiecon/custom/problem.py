@@ -1,5 +1,6 @@
 """A declared model as a problem for the neural solver, with scales that it finds for itself."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,12 @@ import torch
 from torch import Tensor
 
 from epiecon.custom import paths
-from epiecon.custom.baseline import EXPANSION, Shape, choose_shape, outlook_of
+from epiecon.custom.baseline import CONSTANT, EXPANSION, Shape, choose_shape, outlook_of
 from epiecon.custom.equations import Equations
 from epiecon.custom.hamiltonian import Hamiltonian, Outlook
 from epiecon.custom.pontryagin import Pontryagin
 from epiecon.custom.probing import Probe, fingerprint
-from epiecon.custom.residuals import Equation, Limits
+from epiecon.custom.residuals import Equation, Limits, PolicyEvaluation
 from epiecon.hjb.problem import Condition, Jet, Problem
 from epiecon.hjb.value import ValueFunction
 from epiecon.runs.errors import InputError
@@ -136,7 +137,8 @@ class DeclaredProblem(Problem):
         return 1 / (1 + beyond.square().sum(1))
 
     def conditions(self, states: Tensor, step: int, penalised: bool) -> list[Condition]:
-        found = [Condition(states, Equation(self))]
+        distant = penalised and self.origin == CONSTANT
+        found = [Condition(states, (PolicyEvaluation if distant else Equation)(self))]
         if self.near_walls:
             on_walls = states[: POINTS_ON_LIMIT * len(self.near_walls)].clone()
             for number, (column, level, _) in enumerate(self.near_walls):
@@ -145,12 +147,13 @@ class DeclaredProblem(Problem):
             found += [Condition(on_walls, Limits(self), 0.3)] if len(on_walls) else []
         if penalised and self.origin == EXPANSION:
             # The equation has other solutions, which never come to rest. This picks the branch.
-            found.append(Condition(self.shape.centre[None], self._from_saddle))
+            centre = self.shape.centre[None]
+            found += [Condition(centre, partial(self._from_saddle, c)) for c in self.space.moving]
         return found
 
-    def _from_saddle(self, x: Tensor, jet: Jet) -> Tensor:
+    def _from_saddle(self, column: int, x: Tensor, jet: Jet) -> Tensor:
         gap = (jet.gradient - self.shape.slope / self.shape.span) * self.space.stretch(x)
-        return 3 * ((gap / self.worth).square().sum(1) + 1e-30).sqrt()
+        return 3 * gap[:, column] / self.worth
 
     def sample(self, count: int, rng: np.random.Generator, value: ValueFunction) -> Tensor:
         """States of the domain, and of the paths that the current policy takes from there."""
@@ -170,26 +173,23 @@ class DeclaredValue(ValueFunction):
 
     problem: DeclaredProblem
 
-    def outlook(self, x: Tensor) -> Outlook:
-        return Outlook(*self.jet(x)[:3], self.after if self.problem.jumping else None)
+    def outlook(self, x: Tensor, curvature: bool = True) -> Outlook:
+        return Outlook(*self.jet(x, curvature)[:3], self.after if self.problem.jumping else None)
 
     def after(self, ends: Tensor, layers: list[Tensor] | None = None) -> Tensor:
         """With other weights if `layers` gives some."""
         problem, x = self.problem, self.landed(ends)
         layers = layers or [layer.detach() for layer in self.network.layers()]
-        signal = self.inputs(x)[:, 0]
-        for layer, name in zip(layers, [*self.network.activations, "clone"], strict=True):
-            signal = getattr(torch, name)(layer[:, 0] + signal @ layer[:, 1:].T)
-        return (problem.baseline(x)[:, 0] + problem.amplitude(x) * signal[:, 0]).view(
-            ends.shape[:2]
-        )
+        learnt = self.network(self.inputs(x)[:, 0], layers)[:, 0]
+        return (problem.baseline(x)[:, 0] + problem.amplitude(x) * learnt).view(ends.shape[:2])
 
     def landed(self, ends: Tensor) -> Tensor:
         x = ends.flatten(0, 1)
         return self.problem.space.settled(x) if self.problem.space.levels else x
 
     def controls(self, x: Tensor) -> Tensor:
-        return self.problem.choice.best(x, self.outlook(x))
+        choice = self.problem.choice
+        return choice.best(x, self.outlook(x, choice.steers_risk))
 
     @torch.no_grad()
     def residual(self, x: Tensor) -> Tensor:

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from epiecon.custom.hamiltonian import Outlook
-from epiecon.hjb.closed_form import Smooth, Sweep
 from epiecon.hjb.least_squares import LeastSquares
 from epiecon.hjb.network import Layers
 from epiecon.hjb.problem import Jet
+from epiecon.hjb.smooth import Smooth
 
 if TYPE_CHECKING:
     from epiecon.custom.problem import DeclaredProblem
@@ -40,6 +40,21 @@ class Equation(AtFixedPoints):
         self.slope = importance / scale / (1 + residual.detach().square()).sqrt()
         # A few points where a control has no optimum must not drown out the rest.
         return importance * residual.asinh()
+
+
+class PolicyEvaluation(Equation):
+    """Each step solves for the value of the policy that it began with, as in Howard's iteration.
+
+    From a distant start that leads to the right solution, where lowering the residual may not.
+    """
+
+    def __call__(self, x: Tensor, jet: Jet) -> Tensor:
+        outlook = Outlook(*jet[:3], self.after)
+        if jet.value.requires_grad:  # a new step, and not one of its trials
+            u = self.decide(x, jet)[1]
+            self.u = u.where(~self.choice.runaway(u), self.choice.start(x))
+            self.slope = self.problem.importance(x) / self.problem.residual_scale(x)
+        return self.slope * self.choice(x, self.u, outlook)
 
 
 class Limits(AtFixedPoints):
@@ -75,8 +90,8 @@ class JumpSystem(LeastSquares):
             landed = value.landed(end)
             inputs = value.inputs(landed)[:, 0]
             pull = (weight * equation.slope * rate * value.problem.amplitude(landed))[:, None]
-            still = Smooth(inputs, torch.zeros_like(inputs)[:, :, None], None)
-            sweep = Sweep(layers, self.network.activations, still, torch.ones_like(pull), False)
+            still = Smooth(inputs, torch.zeros_like(inputs)[:, :, None])
+            sweep = self._sweep_at(layers, still, torch.ones_like(pull), False)
             jacobian[: len(x)] += sweep.jacobian(pull, torch.zeros_like(pull), None, rows)
         return errors, jacobian
 

@@ -22,7 +22,8 @@ NO_PATH = "Some path broke down. Check that the states' limits are declared, or 
 @torch.no_grad()
 def answers(value: DeclaredValue, x: Tensor) -> Tensor:
     """Columns of the value and each control. A control with no optimum is NaN."""
-    outlook, choice = value.outlook(x), value.problem.choice
+    choice = value.problem.choice
+    outlook = value.outlook(x, choice.steers_risk)
     u = choice.best(x, outlook)
     return torch.column_stack([outlook.value, u.where(~choice.runaway(u), torch.nan)])
 

@@ -6,20 +6,12 @@ one backward sweep give each point's row, as a sum of a few outer products.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from epiecon.hjb.network import Layers, affine
-
-
-class Smooth(NamedTuple):
-    """A fixed function of the states with its derivatives, which take the last axes."""
-
-    value: Tensor
-    gradient: Tensor
-    hessian: Tensor | None
+from epiecon.hjb.smooth import Smooth
 
 
 class Activation:
@@ -76,15 +68,11 @@ class Sweep:
             self.tangents.append(tangent)
             terms.append((tangent * (back * unit.second())[:, None]) @ tangent.mT)
             tangent = tangent * unit.first[:, None]
-        if self.inputs.hessian is not None:
-            terms.append(torch.einsum("nf,nfpq->npq", by_inputs, self.inputs.hessian))
-        return sum(terms[1:], terms[0])
+        return sum(terms[1:], terms[0]) + self.inputs.hessian(by_inputs)
 
     def jacobian(self, a: Tensor, b: Tensor, c: Tensor | None, out: Tensor) -> Tensor:
         """Write the weight derivatives of a·output + b·gradient + c:hessian, a point a row."""
-        generated = (self.inputs.gradient * b[:, None]).sum(2)
-        if c is not None and self.inputs.hessian is not None:
-            generated = generated + torch.einsum("nfpq,npq->nf", self.inputs.hessian, c)
+        generated = self.inputs.generated(b, c)
         entering = [[self.inputs.value, generated]]
         bends, turned = [], []
         for index, unit in enumerate(self.hidden):

@@ -1,14 +1,16 @@
 """A problem's conditions at fixed points, as a least-squares system in the network's weights."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from epiecon.hjb.closed_form import Smooth, Sweep
+from epiecon.hjb.closed_form import Sweep
 from epiecon.hjb.network import Layers
 from epiecon.hjb.problem import Condition, Jet
-from epiecon.hjb.value import ValueFunction, derivative
+from epiecon.hjb.quadratic import QuadraticPerceptron, QuadraticSweep
+from epiecon.hjb.smooth import Smooth, smooth
+from epiecon.hjb.value import ValueFunction
 
 
 def share_of(conditions: Sequence[Condition], rank: int, processes: int) -> list[Condition]:
@@ -36,7 +38,7 @@ class LeastSquares:
         self.conditions = share_of(conditions, rank, processes)
         x = torch.cat([condition.states for condition in self.conditions])
         self.points, self.mode = len(x), problem.mode(x)
-        self.inputs = smooth(lambda x: value.inputs(x), x, problem.stochastic, merge_units=True)
+        self.inputs = smooth(value.inputs, x, problem.stochastic).by_unit()
         self.units = len(self.inputs.value) // self.points
         self.own = value.mixing.T[self.mode].repeat_interleave(self.units, 0)
         self.baselines = problem.baseline(x)
@@ -61,8 +63,11 @@ class LeastSquares:
         return errors.detach(), sweep.jacobian(a, b, c, self._jacobian)
 
     def _sweep(self, layers: Layers) -> Sweep:
-        stochastic = self.value.problem.stochastic
-        return Sweep(layers, self.network.activations, self.inputs, self.own, stochastic)
+        return self._sweep_at(layers, self.inputs, self.own, self.value.problem.stochastic)
+
+    def _sweep_at(self, layers: Layers, inputs: Smooth, own: Tensor, curvature: bool) -> Sweep:
+        kind = QuadraticSweep if isinstance(self.network, QuadraticPerceptron) else Sweep
+        return kind(layers, self.network.activations, inputs, own, curvature)
 
     def _pooled(self, sweep: Sweep) -> list[Tensor]:
         parts = [p for p in (sweep.output, sweep.gradient, sweep.hessian) if p is not None]
@@ -78,10 +83,7 @@ class LeastSquares:
         if hessian is not None:
             cross = scale.gradient[:, :, None] * gradient[:, None]
             hessian = scale.value[:, None, None] * hessian + cross + cross.mT
-            if base.hessian is not None:
-                hessian = hessian + base.hessian
-            if scale.hessian is not None:
-                hessian = hessian + own[:, None, None] * scale.hessian
+            hessian = hessian + base.hessian(torch.ones_like(own)) + scale.hessian(own)
         gradient = base.gradient + own[:, None] * scale.gradient + scale.value[:, None] * gradient
         jet, errors, first = Jet(self._own(values), gradient, hessian, values), [], 0
         for states, error, weight in self.conditions:
@@ -91,21 +93,3 @@ class LeastSquares:
 
     def _own(self, values: Tensor) -> Tensor:
         return values.gather(1, self.mode[:, None])[:, 0]
-
-
-@torch.enable_grad()
-def smooth(
-    function: Callable[[Tensor], Tensor], x: Tensor, curvature: bool, merge_units: bool = False
-) -> Smooth:
-    x = x.detach().requires_grad_()
-    value = function(x)
-    gradient = derivative(value, x, curvature)
-    hessian = derivative(gradient, x) if curvature and gradient.requires_grad else None
-
-    def kept(part: Tensor) -> Tensor:
-        return part.detach().flatten(0, int(merge_units))
-
-    curved = hessian is not None and bool(hessian.any())
-    return Smooth(
-        kept(value), kept(gradient), kept(hessian) if hessian is not None and curved else None
-    )

@@ -33,8 +33,9 @@ class Perceptron(torch.nn.Module):
         matrices[-1][:] = 0  # training starts from the problem's baseline
         self.matrices = torch.nn.ParameterList(map(torch.from_numpy, matrices))
 
-    def forward(self, inputs: Tensor) -> Tensor:
-        *hidden, last = self.layers()
+    def forward(self, inputs: Tensor, layers: Layers | None = None) -> Tensor:
+        """With other weights if `layers` gives some."""
+        *hidden, last = layers or self.layers()
         for layer, activation in zip(hidden, self.activations, strict=True):
             inputs = getattr(torch, activation)(affine(layer, inputs))
         return affine(last, inputs)

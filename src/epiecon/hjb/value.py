@@ -31,13 +31,18 @@ class ValueFunction(torch.nn.Module):
     mixing: Tensor
 
     def __init__(
-        self, problem: Problem, states: int, settings: NetworkSettings, rng: np.random.Generator
+        self,
+        problem: Problem,
+        states: int,
+        settings: NetworkSettings,
+        rng: np.random.Generator,
+        network: type[Perceptron] = Perceptron,
     ) -> None:
         super().__init__()
         self.problem = problem
         inputs = problem.features(torch.zeros(0, states, dtype=torch.float64)).shape[-1]
         mixing = problem.mixing()
-        self.network = Perceptron(inputs, len(mixing), settings, rng)
+        self.network = network(inputs, len(mixing), settings, rng)
         self.register_buffer("mixing", mixing)
         self.register_buffer("centre", mixing.new_zeros(inputs))
         self.register_buffer("spread", mixing.new_ones(inputs))
@@ -56,9 +61,9 @@ class ValueFunction(torch.nn.Module):
         learnt = self.network(self.inputs(x)).mean(1) @ self.mixing
         return self.problem.baseline(x) + self.problem.amplitude(x)[:, None] * learnt
 
-    def jet(self, x: Tensor) -> Jet:
+    def jet(self, x: Tensor, curvature: bool = True) -> Jet:
         """Differentiable in the states if they require gradients, and detached otherwise."""
-        differentiable, stochastic = x.requires_grad, self.problem.stochastic
+        differentiable, stochastic = x.requires_grad, self.problem.stochastic and curvature
         with torch.enable_grad():
             x = x if differentiable else x.detach().requires_grad_()
             values = self(x)

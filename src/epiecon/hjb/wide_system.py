@@ -10,10 +10,11 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from epiecon.hjb.closed_form import Smooth, Sweep
-from epiecon.hjb.least_squares import LeastSquares, share_of, smooth
+from epiecon.hjb.closed_form import Sweep
+from epiecon.hjb.least_squares import LeastSquares, share_of
 from epiecon.hjb.network import Layers
 from epiecon.hjb.problem import Condition
+from epiecon.hjb.smooth import Smooth, smooth
 from epiecon.hjb.value import ValueFunction
 
 
@@ -39,7 +40,7 @@ class WideSystem(LeastSquares):
         self.traced = value.inputs(self.x).flatten(0, 1)
         self.units = len(self.traced) // self.points
         self.own = value.mixing.T.expand(len(self.traced), -1)
-        self.inputs = Smooth(self.traced.detach(), x.new_zeros(*self.traced.shape, 0), None)
+        self.inputs = Smooth(self.traced.detach(), x.new_zeros(*self.traced.shape, 0))
         # The pull-back is linear in the probe, so its derivative there is the push-forward.
         self.probe = torch.zeros_like(self.traced, requires_grad=True)
         (self.pulled,) = torch.autograd.grad(self.traced, self.x, self.probe, create_graph=True)

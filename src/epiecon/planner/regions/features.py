@@ -9,19 +9,17 @@ from epiecon.planner.regions.model import Point
 
 
 class Features(torch.nn.Module):
-    """With no matrix, all regions meet the same crowd and share one set of moments."""
+    """Regions that all meet the same crowd share one set of moments."""
 
     sources: Tensor
-    sinks: Tensor
     roles: Tensor
 
-    def __init__(self, steady_k: float, matrix: Floats | None) -> None:
+    def __init__(self, steady_k: float, matrix: Floats) -> None:
         super().__init__()
-        self.steady_k, self.pooled = steady_k, matrix is None
-        if matrix is not None:
-            arrays = {"sources": _away(matrix), "sinks": _away(matrix.T), "roles": _roles(matrix)}
-            for name, array in arrays.items():
-                self.register_buffer(name, torch.tensor(array), persistent=False)
+        crowds = matrix - np.eye(len(matrix)) * (matrix[0, 0] - matrix[-1, 0])
+        self.steady_k, self.pooled = steady_k, np.ptp(crowds) < 1e-12
+        for name, array in {"sources": _away(matrix), "roles": _roles(matrix)}.items():
+            self.register_buffer(name, torch.tensor(array), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
         """(points, regions, inputs)"""
@@ -34,8 +32,13 @@ class Features(torch.nn.Module):
             shared = torch.cat([capital, _moments(everyone)], 2)
             return torch.cat([own, shared.expand(-1, s.shape[1], -1)], 2)
         shared = torch.cat([capital, everyone[..., :5]], 2).expand(-1, s.shape[1], -1)
-        met, reached = _moments(self.sources @ terms), self.sinks @ terms[..., :5]
-        return torch.cat([own, shared, met, reached, self.roles.expand(len(x), -1, -1)], 2)
+        met = self.sources @ terms
+        # When a neighbour's outbreak comes depends on whom that neighbour meets in turn.
+        exposure = (1.4 - torch.log(1 - met[..., :1].log())) / 0.7
+        exposed = self.sources @ torch.cat([exposure, exposure * terms[..., 2:4]], 2)
+        further = _moments(self.sources @ met[..., :5])
+        roles = self.roles.expand(len(x), -1, -1)
+        return torch.cat([own, shared, _moments(met), further, exposed, roles], 2)
 
 
 def _terms(s: Tensor, w: Tensor, rarity: Tensor) -> Tensor:

@@ -26,7 +26,8 @@ BY_DISTANCE, BY_TIME = 0.35, 0.15
 """The shares of training points that are spread along paths; the rest fill the domain."""
 WARM_UP = 20
 """Steps on the residual alone, after which the policy is worth following."""
-STARTS_PER_POINT, TARGETS_PER_POINT = 1.2, 2.7
+CANDIDATES_PER_POINT, TARGETS_PER_POINT = 12, 2.7
+"""A candidate is one region at the start of a path."""
 TARGET_WEIGHT = 0.02
 TARGET_STREAM = 4
 
@@ -44,8 +45,7 @@ class RegionsProblem(Problem):
         matrices = (self.arrays.mixing, self.arrays.spread, self.arrays.gather)
         for name, matrix in zip(("contacts", "spread", "gather"), matrices, strict=True):
             self.register_buffer(name, torch.tensor(matrix), persistent=False)
-        given = isinstance(config.model.mixing, tuple)
-        self.inputs = Features(self.steady.k, self.arrays.mixing if given else None)
+        self.inputs = Features(self.steady.k, self.arrays.mixing)
         self.targets: Tensor | None = None
         """This round's, a row each: a state, a region, its first return and that error's weight."""
 
@@ -121,17 +121,20 @@ class RegionsProblem(Problem):
         return Lookahead(*map(np.vstack, zip(first, second, strict=True)))
 
     def start_round(self, value: ValueFunction, step: int) -> None:
-        """Choose the targets, most of them where h is furthest off."""
+        """Choose the targets, most of them where h is furthest off or most easily thrown off."""
         if step < WARM_UP:
             return
         rng = np.random.default_rng([self.config.seed, TARGET_STREAM, step])
         points = self.config.training.points(value.network.size())
-        ahead = self.search(value, int(STARTS_PER_POINT * points), rng, later=True)
+        starts = int(CANDIDATES_PER_POINT * points / np.clip(self.regions, 3, 10))
+        ahead = self.search(value, starts, rng, later=True)
         state, region = np.nonzero(np.isfinite(ahead.error))
         if not len(state):
             return
         error = ahead.error[state, region] + 1e-12
-        odds = 1 + error / error.mean() + error**2 / np.mean(error**2)
+        # By the error alone, a hard corner would be dropped once fitted, and be forgotten.
+        touchy = ahead.weight[state, region] ** 2
+        odds = 1 + error / error.mean() + error**2 / np.mean(error**2) + 2 * touchy / touchy.mean()
         count = min(int(TARGETS_PER_POINT * points), len(odds))
         chosen = rng.choice(len(odds), count, replace=False, p=odds / odds.sum())
         cell = state[chosen], region[chosen]

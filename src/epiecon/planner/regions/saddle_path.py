@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -61,8 +62,25 @@ def saddle_path(
         f"A saddle path of {regions} regions",
         "Lower model.regions.",
     )
-    steady = steady_state(model)
-    plan = np.full(regions, steady.h) if plan is None else plan
+    usual = np.full(regions, steady_state(model).h)
+    # Where it pays to let an outbreak burn, the road from the usual plan can break off.
+    plans = [usual, 3 * usual, usual / 3] if plan is None else [plan]
+    # Only sharp waves need nodes that follow them, and the moving mesh is the less steady.
+    for sharp, first in product((False, True), plans):
+        try:
+            return _from_plan(economy, x, tolerance, first, sharp)
+        except NewtonFailure as error:
+            failure = error
+    raise ConvergenceError(
+        f"No saddle path of the {regions} regions was found: {failure}. "
+        "Try a start nearer the steady state."
+    )
+
+
+def _from_plan(
+    economy: Economy, x: Floats, tolerance: float, plan: Floats, sharp: bool
+) -> SaddlePath:
+    model, regions, steady = economy.model, economy.regions, steady_state(economy.model)
     problem = BoundaryProblem(
         partial(rates, economy, plan, 1.0),
         np.append(np.log(x[0]), x[1:]),
@@ -71,18 +89,9 @@ def saddle_path(
         discount=model.discount(0.0),
     )
     guess = _first_guess(economy, steady, x, plan, horizon(model, steady, 3 - np.log10(tolerance)))
-    # Only sharp waves need nodes that follow them, and the moving mesh is the less steady.
-    for pulses in ((), tuple(range(1, 1 + regions))):
-        moving = replace(problem, pulses=pulses)
-        try:
-            curve = _freed(economy, steady, plan, moving, guess)
-            return SaddlePath(economy, plan, moving, curve).refined(tolerance)
-        except NewtonFailure as error:
-            failure = error
-    raise ConvergenceError(
-        f"No saddle path of the {regions} regions was found: {failure}. "
-        "Try a start nearer the steady state."
-    )
+    moving = replace(problem, pulses=tuple(range(1, 1 + regions)) * sharp)
+    curve = _freed(economy, steady, plan, moving, guess)
+    return SaddlePath(economy, plan, moving, curve).refined(tolerance)
 
 
 def _freed(

@@ -1,0 +1,80 @@
+"""A perceptron with a quadratic form of its inputs added to its output.
+
+In many dimensions most of a value function is its curvature, which tanh units learn only by a long
+crawl. The form is linear in its weights, so a Gauss-Newton step on them is one of policy iteration.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from epiecon.hjb.closed_form import Sweep
+from epiecon.hjb.network import Layers, Perceptron
+from epiecon.hjb.settings import NetworkSettings
+from epiecon.hjb.smooth import Smooth
+
+GAIN = 30.0
+"""Damping holds back all weights alike. This lets the form move before the hidden units do."""
+
+
+class QuadraticPerceptron(Perceptron):
+    """For one output. A further layer holds a weight for each product of two of (1, inputs).
+
+    The first units start aimed at one input each, two to an input. Among many inputs, units that
+    start at random seldom find the directions in which the function bends.
+    """
+
+    def __init__(
+        self, inputs: int, outputs: int, settings: NetworkSettings, rng: np.random.Generator
+    ) -> None:
+        super().__init__(inputs, outputs, settings, rng)
+        torch.nn.init.zeros_(self.matrices[-2])
+        first, aimed = self.matrices[0].data, torch.arange(min(self.max_width, 2 * inputs))
+        first[aimed] *= 0.1
+        first[aimed, 1 + aimed % inputs] = 1.5
+        first[aimed, 0] += torch.where(aimed < inputs, 0.4, -0.4)
+
+    def forward(self, inputs: Tensor, layers: Layers | None = None) -> Tensor:
+        *plain, products = layers or self.layers()
+        return super().forward(inputs, plain) + _form(products, inputs)[0]
+
+    def _shapes(self, width: int) -> list[tuple[int, int]]:
+        return [*super()._shapes(width), (1, (self.inputs + 1) * (self.inputs + 2) // 2)]
+
+
+class QuadraticSweep(Sweep):
+    def __init__(
+        self, layers: Layers, names: Sequence[str], inputs: Smooth, own: Tensor, curvature: bool
+    ) -> None:
+        super().__init__(layers[:-1], names, inputs, own, curvature)
+        height, slope, bend = _form(layers[-1], inputs.value)
+        self.output = self.output + height
+        self.gradient = self.gradient + (slope[:, :, None] * inputs.gradient).sum(1)
+        if self.hessian is not None:
+            own_bend = inputs.gradient.mT @ bend @ inputs.gradient
+            self.hessian = self.hessian + own_bend + inputs.hessian(slope)
+
+    def jacobian(self, a: Tensor, b: Tensor, c: Tensor | None, out: Tensor) -> Tensor:
+        pad, by_states = torch.nn.functional.pad, self.inputs.gradient
+        terms = pad(self.inputs.value, (1, 0), value=1.0)
+        moved = pad(self.inputs.generated(b, c), (1, 0))
+        products = terms[:, :, None] * (moved + a * terms / 2)[:, None]
+        if c is not None:
+            products[:, 1:, 1:] += by_states @ c @ by_states.mT
+        first, second = torch.triu_indices(*products.shape[1:])
+        out[:, -len(first) :] = GAIN * (products + products.mT)[:, first, second]
+        super().jacobian(a, b, c, out[:, : -len(first)])
+        return out
+
+
+def _form(products: Tensor, inputs: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Its value, and its gradient and Hessian in the inputs."""
+    size = inputs.shape[-1] + 1
+    upper = products.new_zeros(size, size).index_put(
+        tuple(torch.triu_indices(size, size)), GAIN * products[0]
+    )
+    level, linear, bend = upper[0, 0], upper[0, 1:], (upper + upper.T)[1:, 1:]
+    turned = inputs @ bend
+    return level + ((linear + turned / 2) * inputs).sum(-1, keepdim=True), linear + turned, bend
