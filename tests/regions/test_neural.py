@@ -1,6 +1,7 @@
 import io
 from copy import deepcopy
 from itertools import combinations_with_replacement
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -161,6 +162,14 @@ def test_a_matrix_that_mixes_evenly_gets_the_network_of_a_number():
     )
     number, matrix, hub = (subject.problem.features(x) for subject in subjects)
     assert torch.equal(number, matrix) and hub.shape[2] > number.shape[2]
+
+
+@pytest.mark.filterwarnings("ignore:This checkpoint is unverified")
+def test_format_1_with_a_matrix_opens_with_the_same_answers():
+    folder = Path(__file__).parent / "fixtures/format-1"
+    stored = pd.read_csv(folder / "answers.csv")
+    found = epiecon.load(folder / "best.ckpt").predict(stored[state_names(2)])
+    np.testing.assert_allclose(found[stored.columns], stored, rtol=1e-10)
 
 
 TINY = {

@@ -25,6 +25,7 @@ class LeastSquares:
     """What depends on the points alone is differentiated once, here, and reused at every step.
 
     With several processes, each holds every `processes`-th point of each condition.
+    A condition's rows may hold its own data after the states.
     """
 
     def __init__(
@@ -36,9 +37,10 @@ class LeastSquares:
     ) -> None:
         self.value, self.network, problem = value, value.network, value.problem
         self.conditions = share_of(conditions, rank, processes)
-        x = torch.cat([condition.states for condition in self.conditions])
+        size = min(condition.states.shape[1] for condition in self.conditions)
+        x = torch.cat([condition.states[:, :size] for condition in self.conditions])
         self.points, self.mode = len(x), problem.mode(x)
-        self.inputs = smooth(value.inputs, x, problem.stochastic).by_unit()
+        self.inputs = self._inputs_at(x)
         self.units = len(self.inputs.value) // self.points
         self.own = value.mixing.T[self.mode].repeat_interleave(self.units, 0)
         self.baselines = problem.baseline(x)
@@ -61,6 +63,9 @@ class LeastSquares:
         if self._jacobian is None:
             self._jacobian = errors.new_empty(self.points, self.network.size())
         return errors.detach(), sweep.jacobian(a, b, c, self._jacobian)
+
+    def _inputs_at(self, x: Tensor) -> Smooth:
+        return smooth(self.value.inputs, x, self.value.problem.stochastic).by_unit()
 
     def _sweep(self, layers: Layers) -> Sweep:
         return self._sweep_at(layers, self.inputs, self.own, self.value.problem.stochastic)

@@ -63,7 +63,11 @@ class Subject(ABC):
 
     @abstractmethod
     def monitor(self, value: ValueFunction) -> Sequence[Check]:
-        """The errors that pick the best checkpoint and stop training. Called after each round."""
+        """The errors that pick the best checkpoint and stop training.
+
+        The first process calls it after each round. It may first update the problem's buffers, as
+        in clearing a market, and the other processes then receive them.
+        """
 
     @abstractmethod
     def verify(self, value: ValueFunction) -> Result:

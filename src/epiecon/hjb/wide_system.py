@@ -5,46 +5,18 @@ hundreds of megabytes, read at every trial step. Only its products with vectors 
 and autograd gives those for about the cost of the features themselves.
 """
 
-from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
 from epiecon.hjb.closed_form import Sweep
-from epiecon.hjb.least_squares import LeastSquares, share_of
+from epiecon.hjb.least_squares import LeastSquares
 from epiecon.hjb.network import Layers
-from epiecon.hjb.problem import Condition
-from epiecon.hjb.smooth import Smooth, smooth
-from epiecon.hjb.value import ValueFunction
+from epiecon.hjb.smooth import Smooth
 
 
 class WideSystem(LeastSquares):
-    """For one mode and no diffusion. A condition's rows may hold its own data after the states."""
-
-    @torch.enable_grad()
-    def __init__(
-        self,
-        value: ValueFunction,
-        conditions: Sequence[Condition],
-        rank: int = 0,
-        processes: int = 1,
-    ) -> None:
-        self.value, self.network, problem = value, value.network, value.problem
-        self.conditions = share_of(conditions, rank, processes)
-        size = min(condition.states.shape[1] for condition in self.conditions)
-        x = torch.cat([condition.states[:, :size] for condition in self.conditions])
-        self.points, self.mode, self.baselines = len(x), problem.mode(x), problem.baseline(x)
-        self.baseline = smooth(lambda x: problem.baseline(x)[:, 0], x, False)
-        self.amplitude = smooth(problem.amplitude, x, False)
-        self.x = x.detach().requires_grad_()
-        self.traced = value.inputs(self.x).flatten(0, 1)
-        self.units = len(self.traced) // self.points
-        self.own = value.mixing.T.expand(len(self.traced), -1)
-        self.inputs = Smooth(self.traced.detach(), x.new_zeros(*self.traced.shape, 0))
-        # The pull-back is linear in the probe, so its derivative there is the push-forward.
-        self.probe = torch.zeros_like(self.traced, requires_grad=True)
-        (self.pulled,) = torch.autograd.grad(self.traced, self.x, self.probe, create_graph=True)
-        self._jacobian = None
+    """For one mode and no diffusion."""
 
     def linearise(self, layers: Layers) -> tuple[Tensor, Tensor]:
         sweep = self._sweep(layers)
@@ -59,6 +31,15 @@ class WideSystem(LeastSquares):
             self._jacobian = errors.new_empty(self.points, self.network.size())
         a = a.repeat_interleave(self.units, 0)
         return errors.detach(), sweep.jacobian(a, torch.ones_like(a), None, self._jacobian)
+
+    @torch.enable_grad()
+    def _inputs_at(self, x: Tensor) -> Smooth:
+        self.x = x.detach().requires_grad_()
+        self.traced = self.value.inputs(self.x).flatten(0, 1)
+        # The pull-back is linear in the probe, so its derivative there is the push-forward.
+        self.probe = torch.zeros_like(self.traced, requires_grad=True)
+        (self.pulled,) = torch.autograd.grad(self.traced, self.x, self.probe, create_graph=True)
+        return Smooth(self.traced.detach(), x.new_zeros(*self.traced.shape, 0))
 
     def _pooled(self, sweep: Sweep) -> list[Tensor]:
         by_inputs = (sweep.sensitivity[0] * sweep.hidden[0].first) @ sweep.weights[0]
