@@ -98,6 +98,11 @@ def test_bad_parameter_is_named(given, message):
         Growth(**given)
 
 
+def test_a_quoted_number_is_a_number(example):
+    model = example("sectors.py:Sectors")(count="3", discount="5e-2")
+    assert (repr(model.count), model.discount) == ("3", 0.05)
+
+
 def test_a_state_that_cannot_be_negative_is_found_to_be_positive():
     unlimited = {"states": returning({"capital": State(1, 5)})}
     linear = unlimited | {"drift": lambda _, x, u: {"capital": 0.1 * x.capital - u.c}}

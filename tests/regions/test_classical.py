@@ -154,6 +154,15 @@ def test_solve_reads_a_labelled_matrix_and_keeps_its_numbers(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
+    "text", ["a,b,from\n0.2,0.8,b\n1,0,a\n", ",0,1\n0,1,0\n1,0.2,0.8\n", "a,b\n1,0\n0.2,0.8\n"]
+)
+def test_the_labels_of_a_matrix_may_stand_anywhere_or_nowhere(tmp_path, text):
+    (tmp_path / "m.csv").write_text(text)
+    raw = read_config("regions", {"model.mixing": str(tmp_path / "m.csv")})
+    assert raw.validated(run.Config).model.mixing == ((1, 0), (0.2, 0.8))
+
+
+@pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"model.mixing": 1.5}, "between 0 and 1"),

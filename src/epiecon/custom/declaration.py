@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -109,6 +110,9 @@ def _converted(name: str, value: Any, default: Any) -> Any:
             if not isinstance(value, kind):
                 raise InputError(f"The parameter '{name}' must be {wanted}, but is {value!r}.")
             return value
+    if isinstance(value, str):  # a quoted number, which the built-in models take too
+        with suppress(ValueError):
+            value = int(value) if value.strip().isdigit() else float(value)
     try:
         array = np.asarray(value.tolist() if isinstance(value, torch.Tensor) else value)
     except ValueError:

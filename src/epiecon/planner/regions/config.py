@@ -109,15 +109,19 @@ class Config(settings.NeuralConfig):
 
 
 def read_matrix(path: Path, options: TableOptions) -> list[list[float]]:
-    """A column for each region. A further first column may name the rows, in any order."""
+    """A column for each region. A further column may name the rows, in any order."""
     header = read_header(path, options)
-    rows = len(read_table(path, {}, keep_extra=True, options=options).frame)
+    cells = read_table(path, {}, keep_extra=True, options=options).frame
+    rows = len(cells)
     if len(header) - rows not in (0, 1) or all(map(_is_fraction, header)):
         raise InputError(
             f"{path} has {len(header)} columns and {rows} rows below its first line. A mixing "
             "matrix needs a line of the regions' names, and then one row for each region."
         )
-    names, labels = header[-rows:], header[:-rows]
+    # The labels are in the first column, unless another one names regions.
+    naming = cells.isin(header).sum().to_numpy()
+    labels = [header[naming.argmax()]] if len(header) > rows else []
+    names = [name for name in header if name not in labels]
     kinds = dict.fromkeys(labels, "text") | dict.fromkeys(names, "number")
     table = read_table(path, kinds, options=options)
     for note in table.notes:
