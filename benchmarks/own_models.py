@@ -15,11 +15,10 @@ import epiecon
 ROOT = Path(__file__).parents[1]
 ROUGH = {"baseline": "rough"}
 RUNS = [
-    ("sectors_rough", {}),
+    ("countries", {}),
     *((name, {}) for name in ("merton", "stochastic_ak", "ramsey", "inventory", "sectors")),
-    *((name, ROUGH) for name in ("ramsey", "stochastic_ak")),
+    *((name, ROUGH) for name in ("ramsey", "stochastic_ak", "sectors")),
     *((name, {}) for name in ("borrowing", "lockdown")),
-    ("merton", ROUGH),
 ]
 
 
@@ -31,21 +30,22 @@ def measure(run: tuple[str, dict[str, str]]) -> dict[str, object]:
     torch.set_num_threads(1)
     started = time.process_time()
     config = ROOT / "examples" / "models" / f"{name}.yaml"
-    result = epiecon.train(config, changes | {"training.max_seconds": 120})
+    result = epiecon.train(config, changes)
     seconds, checks = time.process_time() - started, {c.name: c.value for c in result.checks}
-    if reference := references.get(name.removesuffix("_rough")):
+    if reference := references.get(name):
         of_value, of_controls = references["errors"](result.solution, reference)
     else:
-        of_value, of_controls = checks["saddle_value"], checks["saddle_controls"]
+        of_value, of_controls = checks.get("saddle_value"), checks.get("saddle_controls")
     row = {
         "config": name,
+        "states": len(result.solution.domain),
         "baseline": result.solution.config.baseline,
         "status": result.status,
         "steps": result.results["training"]["steps"],
         "seconds": seconds,
-        "value": f"{of_value:.0e}",
+        "value": "" if of_value is None else f"{of_value:.0e}",
         "realised_utility": f"{checks['realised_utility']:.0e}",
-        "controls": f"{of_controls:.0e}",
+        "controls": "" if of_controls is None else f"{of_controls:.0e}",
         "policy_change": f"{checks['policy_change']:.0e}",
     }
     print(row, flush=True)
@@ -59,9 +59,10 @@ def report(rows: list[dict[str, object]]) -> None:
         "The configs are those of `examples/models/`. `value` and `controls` are the worst "
         "errors at 2,000 states against `tests/custom/references.py`: closed forms, Riccati "
         "equations, and upwind differences for `borrowing`. For `lockdown` they are against "
-        "saddle paths. Beside each stands the run's own estimate, which knows no reference. "
+        "saddle paths, and `countries` has no reference. "
+        "Beside each stands the run's own estimate, which knows no reference. "
         "Errors are relative to the answer, or to its standard deviation where that is larger. "
-        "Seconds are of one thread, checks included; training is cut off after 120.",
+        "Seconds are of one thread, checks included.",
         pd.DataFrame(rows).sort_values(["config", "baseline"]),
     )
 

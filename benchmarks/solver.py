@@ -13,19 +13,19 @@ import pandas as pd
 from harness import in_fresh_process, timed, write_results
 
 WIDTHS, STEPS = (14, 24, 36, 48), 8
+RANK_STEPS = 24
 ALGEBRA = ("mm", "addmm", "bmm", "mv", "addmv", "linalg_cholesky_ex", "linalg_solve_triangular")
 
 
-def trainer_at(width, processes, callback):
+def trainer_at(width, processes, callback, name="sirs", steps=STEPS + 2):
+    from epiecon import catalog
     from epiecon.hjb.training import fit
-    from epiecon.planner.neural import Config, build
     from epiecon.runs.config_files import read_config
 
-    training = {"max_steps": STEPS + 2, "penalty_steps": 0}
-    overrides = {"network.start_width": width, "training": training}
-    return fit(
-        build(read_config("sirs", overrides).validated(Config)), processes, callbacks=[callback]
-    )
+    training = {"max_steps": steps, "round_steps": steps + 1, "penalty_steps": 0}
+    raw = read_config(name, {"network.start_width": width, "training": training})
+    module = catalog.neural(raw.values["kind"])
+    return fit(module.build(raw.validated(module.Config)), processes, callbacks=[callback])
 
 
 def step_profile(width):
@@ -72,34 +72,35 @@ def step_profile(width):
     }
 
 
-def print_step_seconds(width):
+def print_step_seconds(name, width):
     from lightning.pytorch import Callback
 
-    from epiecon.hjb.processes import launched
+    from epiecon.hjb.processes import joined
 
     class Clock(Callback):
         def on_train_batch_end(self, *_):
             ticks.append(time.perf_counter())
 
     ticks = []
-    with launched("cpu") as processes:
-        trainer_at(width, processes, Clock())
-        if processes.rank == 0:
-            print((ticks[-1] - ticks[0]) / (len(ticks) - 1))
+    processes = joined("cpu")
+    module = trainer_at(int(width), processes, Clock(), name, RANK_STEPS + 1)
+    if processes.rank == 0:
+        print((ticks[-1] - ticks[0]) / (len(ticks) - 1), module.value.network.size())
 
 
-def ranks(width):
-    def seconds(*launcher):
-        command = [sys.executable, *launcher, __file__, str(width)]
+def ranks(name, width):
+    def measured(*launcher):
+        command = [sys.executable, *launcher, __file__, name, str(width)]
         one_thread = os.environ | {"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-        return float(
-            subprocess.run(command, env=one_thread, capture_output=True, check=True).stdout
-        )
+        printed = subprocess.run(command, env=one_thread, capture_output=True, check=True).stdout
+        return map(float, printed.split())
 
     local = ("--master-addr=127.0.0.1", "--nproc-per-node=2")
-    one, two = seconds(), seconds("-m", "torch.distributed.run", *local)
+    (one, weights), (two, _) = measured(), measured("-m", "torch.distributed.run", *local)
     return {
+        "config": name,
         "width": width,
+        "weights": int(weights),
         "ms, one rank": 1e3 * one,
         "ms, two ranks": 1e3 * two,
         "speed-up": one / two,
@@ -151,10 +152,11 @@ def main():
         "One Levenberg-Marquardt step for `sirs`, which starts at width 14 and seldom needs more. "
         "Harder models grow to 48.",
         pd.DataFrame(map(step_profile, WIDTHS)),
-        "A step with one thread a rank, under gloo on loopback:",
-        pd.DataFrame(map(ranks, WIDTHS)),
+        f"The mean of {RANK_STEPS} steps with one thread a rank, under gloo on loopback. `regions` "
+        "takes most of its time at width 28.",
+        pd.DataFrame([*(ranks("sirs", width) for width in WIDTHS), ranks("regions", 28)]),
     )
 
 
 if __name__ == "__main__":
-    print_step_seconds(int(sys.argv[1])) if sys.argv[1:] else main()
+    print_step_seconds(*sys.argv[1:]) if sys.argv[1:] else main()

@@ -52,26 +52,27 @@ def train(
 
     from epiecon.hjb.callbacks import Interrupted
     from epiecon.hjb.checkpoint import BEST
-    from epiecon.hjb.processes import launched
+    from epiecon.hjb.processes import joined
     from epiecon.hjb.training import conclude, fit, require_device
 
     require_device(settings.training)
     subject = module.build(settings, *declared)
-    with launched(settings.training.device) as processes:
-        saved = processes.from_first(lambda: _open(folder, subject, resume) if folder else None)
-        try:
-            trained = fit(subject, processes, saved, folder, progress_bar)
-        except Interrupted as stop:
-            if stop.number == signal.SIGINT:
-                raise KeyboardInterrupt from None
-            raise SystemExit(128 + stop.number) from None
+    processes = joined(settings.training.device)
+    saved = processes.from_first(lambda: _open(folder, subject, resume) if folder else None)
+    try:
+        trained = fit(subject, processes, saved, folder, progress_bar)
+    except Interrupted as stop:
+        if stop.number == signal.SIGINT:
+            raise KeyboardInterrupt from None
+        raise SystemExit(128 + stop.number) from None
     result = conclude(trained)
     earlier = saved.progress["seconds"] if saved and saved.progress else 0.0
     result = replace(result, seconds=earlier + time.perf_counter() - started)
-    if folder is None or processes.rank > 0:
-        return result
-    result.solution.save(folder / BEST)
-    return write_run(folder, subject.config, result)
+    if folder is not None and processes.rank == 0:
+        result.solution.save(folder / BEST)
+        result = write_run(folder, subject.config, result)
+    processes.wait_for_all()  # so that the files are whole before any process goes on
+    return result
 
 
 def load(checkpoint: str | Path, model: "str | Model | type[Model] | None" = None) -> "Solution":

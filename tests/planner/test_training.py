@@ -18,6 +18,7 @@ import epiecon
 from epiecon.planner.saddle_path import saddle_path, steady_state
 
 FIXTURES = Path(__file__).parent / "fixtures"
+EXAMPLES = Path(__file__).parents[2] / "examples" / "models"
 
 
 def sets(overrides):
@@ -93,13 +94,16 @@ def test_a_stopped_process_resumes_to_the_same_end(tmp_path, brief, number):
     assert torch.equal(weights(tmp_path / "a"), weights(tmp_path / "b"))
 
 
-def two_nodes(overrides, folder):
+def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+        return probe.getsockname()[1]
+
+
+def two_nodes(overrides, folder, config="sirs"):
     launch = [sys.executable, "-m", "torch.distributed.run", "--nnodes=2", "--nproc-per-node=1"]
-    launch += ["--master-addr=127.0.0.1", f"--master-port={port}"]
-    train = ["-m", "epiecon", "train", "sirs", *sets(overrides), "--out", folder]
+    launch += ["--master-addr=127.0.0.1", f"--master-port={free_port()}"]
+    train = ["-m", "epiecon", "train", config, *sets(overrides), "--out", folder]
     nodes = [subprocess.Popen([*launch, f"--node-rank={rank}", *train]) for rank in (0, 1)]
     try:
         return [node.wait(600) for node in nodes]
@@ -118,6 +122,53 @@ def test_two_nodes_take_the_steps_of_one_process(tmp_path, monkeypatch, brief, o
     torch.testing.assert_close(
         weights(tmp_path / "two"), weights(tmp_path / "one"), rtol=0, atol=1e-9
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("config", "changes"),
+    [
+        (EXAMPLES / "borrowing.yaml", {}),
+        (EXAMPLES / "sectors.yaml", {"model.count": 5}),
+        ("regions", {"model.regions": 2, "check_paths": 2}),
+        ("households", {}),
+    ],
+    ids=["borrowing", "sectors", "regions", "households"],
+)
+def test_two_nodes_serve_the_other_models(tmp_path, monkeypatch, config, changes):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    overrides = {"training.max_steps": 3, "training.threads": 1, "network.width": 6} | changes
+    two_nodes(overrides, tmp_path / "two", config)
+    epiecon.train(config, overrides, out=tmp_path / "one")
+    assert (tmp_path / "two/summary.json").exists()
+    torch.testing.assert_close(
+        weights(tmp_path / "two"), weights(tmp_path / "one"), rtol=0, atol=1e-5
+    )
+
+
+def on_one_node(*arguments):
+    launch = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2"]
+    command = [*launch, "--master-addr=127.0.0.1", f"--master-port={free_port()}", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+
+
+@pytest.mark.slow
+def test_an_unverified_run_of_two_ranks_is_reported_once_and_whole(tmp_path, monkeypatch, brief):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    ended = on_one_node("-m", "epiecon", "train", "sirs", *sets(brief), "--out", tmp_path / "run")
+    assert ended.returncode == 1 and ended.stderr.count("Training stopped at its limit") == 1
+    assert (tmp_path / "run/report.html").exists() and (tmp_path / "run/summary.json").exists()
+
+
+@pytest.mark.slow
+def test_a_script_of_two_ranks_trains_twice_and_reads_its_runs(tmp_path, monkeypatch, brief):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    (tmp_path / "twice.py").write_text(
+        f"import epiecon\nfor out in {[str(tmp_path / name) for name in 'ab']}:\n"
+        f"    epiecon.train('sirs', {brief}, out=out)\n    open(out + '/summary.json').close()\n"
+    )
+    ended = on_one_node(tmp_path / "twice.py")
+    assert ended.returncode == 0, ended.stderr
 
 
 @pytest.mark.slow

@@ -192,6 +192,8 @@ def test_resuming_within_a_round_changes_nothing(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("changes", [{"model.regions": 1}, {"model.mixing": HUB}])
+@pytest.mark.parametrize(
+    "changes", [{"model.regions": 1}, {"model.mixing": HUB, "training.margin": 0.7}]
+)
 def test_training_is_verified(changes):
     assert epiecon.train("regions", changes).verified

@@ -29,6 +29,7 @@ def train(
     resume: Annotated[bool, typer.Option("--resume", help="Continue an unfinished run.")] = False,
 ) -> None:
     """Train a neural value function, and check it."""
+    from epiecon.hjb.processes import launched
     from epiecon.runs.config_files import parse_assignments, read_config
     from epiecon.runs.folder import default_folder
     from epiecon.training import is_python
@@ -40,13 +41,17 @@ def train(
     if out is None and resume and name == "config" and (beside / "last.ckpt").exists():
         out = beside
     folder = out or default_folder(name, resume)
-    stderr.print(f"Training into {folder}. To watch: tensorboard --logdir {folder}")
+    first = launched().rank == 0
+    if first:
+        stderr.print(f"Training into {folder}. To watch: tensorboard --logdir {folder}")
     try:
         result = epiecon.train(config, overrides, out=folder, resume=resume, progress_bar=True)
     except KeyboardInterrupt:
         stderr.print(f"Interrupted. To go on, repeat the command with --resume --out {folder}")
         raise typer.Exit(130) from None
-    finish(result)
+    # If another process exited with 1, torchrun would stop the first in the middle of its report.
+    if first:
+        finish(result)
 
 
 def predict(

@@ -1,5 +1,6 @@
 """The processes that share a training run: one, or as many as `torchrun` started."""
 
+import atexit
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -39,6 +40,10 @@ class Processes:
             torch.distributed.broadcast(tensor, owner)
         return tensor
 
+    def wait_for_all(self) -> None:
+        if self.count > 1:
+            torch.distributed.barrier()
+
     def from_first(self, work: Callable[[], T]) -> T:
         """Do the work in the first process alone, and give every process its result."""
         box: list[Any] = [work() if self.rank == 0 else None]
@@ -50,19 +55,27 @@ class Processes:
 ALONE = Processes()
 
 
-@contextmanager
-def launched(device: str) -> Iterator[Processes]:
-    """Join the other processes, if there are any."""
+def launched() -> Processes:
+    """This process's place among those that `torchrun` started."""
     if int(os.environ.get("WORLD_SIZE", 1)) == 1 or "LOCAL_WORLD_SIZE" not in os.environ:
-        yield Processes()
-        return
-    if device == "cuda":
-        torch.cuda.set_device(int(os.environ["LOCAL_RANK"]))
-    with _threads_that_wait_their_turn():
-        torch.distributed.init_process_group("nccl" if device == "cuda" else "gloo")
-    try:
-        yield Processes(*(int(os.environ[n]) for n in ("RANK", "WORLD_SIZE", "LOCAL_WORLD_SIZE")))
-    finally:
+        return ALONE
+    return Processes(*(int(os.environ[n]) for n in ("RANK", "WORLD_SIZE", "LOCAL_WORLD_SIZE")))
+
+
+def joined(device: str) -> Processes:
+    """Connect to the others for good: a second connection would find the first's addresses."""
+    processes = launched()
+    if processes.count > 1 and not torch.distributed.is_initialized():
+        if device == "cuda":
+            torch.cuda.set_device(int(os.environ["LOCAL_RANK"]))
+        with _threads_that_wait_their_turn():
+            torch.distributed.init_process_group("nccl" if device == "cuda" else "gloo")
+        atexit.register(_leave)
+    return processes
+
+
+def _leave() -> None:
+    if torch.distributed.is_initialized():
         torch.distributed.destroy_process_group()
 
 

@@ -5,7 +5,6 @@ hundreds of megabytes, read at every trial step. Only its products with vectors 
 and autograd gives those for about the cost of the features themselves.
 """
 
-
 import torch
 from torch import Tensor
 
