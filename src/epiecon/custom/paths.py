@@ -14,6 +14,7 @@ NEGLIGIBLE = 1e-7
 """A path ends when its discounted value is this share of the first."""
 MERGED = 1e-3
 PATIENCE = 4
+CRAWL = 0.01
 LOST = 10.0
 """A path on which the policy breaks down is charged this multiple of its discounted value."""
 
@@ -133,6 +134,10 @@ def visits(
     moments = [moment for _, moment in zip(range(steps), walker, strict=False)]
     x = torch.cat([moment.x for moment in moments])
     weights = torch.cat([m.weight ** (1 / 3) * (m.step > 0) for m in moments]).numpy()
+    # A path that runs a state down to zero takes endless tiny steps, which would fill the draw.
+    taken = torch.stack([moment.step for moment in moments])
+    crawling = (taken < CRAWL * taken.cummax(0).values).flatten()
+    weights[crawling & ~value.problem.space.contains(x)] = 0
     if not weights.any():
         return x[:0]
     chosen = rng.choice(len(x), count, p=weights / weights.sum())
