@@ -1,6 +1,7 @@
-# Growth in ten countries: twenty states, and ten controls that are found numerically
+# Growth in ten countries: twenty states, and ten controls that are found numerically.
+# Two digits in the controls take minutes; the default of three takes far longer.
 kind: custom
 file: countries.py
 class_name: Countries
-training:
-  margin: 0.7
+tolerance:
+  controls: 1e-2
