@@ -1,5 +1,7 @@
 """Models beyond the examples, with the defaults that a user would meet."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,40 +9,24 @@ import torch
 
 import epiecon
 from epiecon.custom import Control, Model, State
+from epiecon.custom.loading import import_class
+
+Merton = import_class(Path(__file__).parents[2] / "examples/models/merton.py", "Merton")
 
 
-class Saver(Model):
-    discount = 0.05
-
-    def states(self):
-        return {"a": State(1, 10, min=0)}
-
-    def controls(self):
-        return {"c": Control(min=0), "share": Control()}
-
-    def payoff(self, x, u):
-        return -1 / u.c
-
-    def drift(self, x, u):
-        return {"a": (0.03 + 0.01 * u.share) * x.a - u.c}
-
-    def diffusion(self, x, u):
-        return {"a": 0.1 * u.share * x.a}
-
-
-class Bequest(Saver):
+class Bequest(Merton):
     horizon = 10.0
 
     def terminal(self, x):
         return -4 / x.a
 
 
-class BolderWhenRich(Saver):
+class BolderWhenRich(Merton):
     def payoff(self, x, u):
         return 3 * torch.log(u.c) - 1 / u.c
 
 
-class MovingPremium(Saver):
+class MovingPremium(Merton):
     def states(self):
         return super().states() | {"p": State(0, 0.08)}
 
@@ -48,10 +34,10 @@ class MovingPremium(Saver):
         return -(u.c**-2) / 2
 
     def drift(self, x, u):
-        return {"a": (0.02 + u.share * x.p) * x.a - u.c, "p": 0.3 * (0.04 - x.p)}
+        return {"a": (0.02 + u.risky_share * x.p) * x.a - u.c, "p": 0.3 * (0.04 - x.p)}
 
     def diffusion(self, x, u):
-        return {"a": {"market": 0.18 * u.share * x.a}, "p": {"market": -0.01, "news": 0.007}}
+        return {"a": {"market": 0.18 * u.risky_share * x.a}, "p": {"market": -0.01, "news": 0.007}}
 
 
 class LockdownUntilVaccine(Model):
@@ -90,7 +76,7 @@ def test_it_is_verified(model):
 def test_the_network_learns_mertons_rule_with_a_bequest(references):
     def exact(x):
         years = 1 / 0.04125 + (2 - 1 / 0.04125) * np.exp(-0.04125 * (10 - x.t))
-        return pd.DataFrame({"value": -(years**2) / x.a, "c": x.a / years, "share": 0.5})
+        return pd.DataFrame({"value": -(years**2) / x.a, "c": x.a / years, "risky_share": 0.5})
 
     result = epiecon.train(Bequest)
     of_value, of_controls = references.errors(result.solution, exact)

@@ -34,7 +34,7 @@ class Features(torch.nn.Module):
         shared = torch.cat([capital, everyone[..., :5]], 2).expand(-1, s.shape[1], -1)
         met = self.sources @ terms
         # When a neighbour's outbreak comes depends on whom that neighbour meets in turn.
-        exposure = (1.4 - torch.log(1 - met[..., :1].log())) / 0.7
+        exposure = _prevalence(torch.log(1 - met[..., :1].log()))
         exposed = self.sources @ torch.cat([exposure, exposure * terms[..., 2:4]], 2)
         further = _moments(self.sources @ met[..., :5])
         roles = self.roles.expand(len(x), -1, -1)
@@ -43,10 +43,15 @@ class Features(torch.nn.Module):
 
 def _terms(s: Tensor, w: Tensor, rarity: Tensor) -> Tensor:
     """Infection and new cases, then Chebyshev products of s and rarity up to the third degree."""
-    a, b = 2.5 * s - 1.5, (1.4 - rarity) / 0.7
+    a, b = 2.5 * s - 1.5, _prevalence(rarity)
     aa, bb = 2 * a * a - 1, 2 * b * b - 1
     cubic = [aa * b, a * bb, a * (2 * aa - 1), b * (2 * bb - 1)]
     return torch.stack([w, s * w, a, b, a * b, aa, bb, *cubic], 2)
+
+
+def _prevalence(rarity: Tensor) -> Tensor:
+    """From about -1 to 1 over the usual domain."""
+    return (1.4 - rarity) / 0.7
 
 
 def _moments(means: Tensor) -> Tensor:
