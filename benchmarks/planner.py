@@ -15,8 +15,8 @@ from lightning.pytorch import Callback
 
 from epiecon.hjb.problem import Jet
 from epiecon.hjb.processes import Processes
-from epiecon.hjb.sampling import unit_cube
 from epiecon.hjb.training import fit
+from epiecon.numerics.sobol import unit_cube
 from epiecon.planner.neural import Config, build
 from epiecon.planner.policy import answers
 from epiecon.planner.verification import Reference

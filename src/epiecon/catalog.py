@@ -37,7 +37,7 @@ NEURAL = {
     "households": "epiecon.households.neural.run",
     "households-outbreak": "epiecon.households.neural.run_outbreak",
     "aiyagari": "epiecon.households.neural.run_aiyagari",
-    "custom": "epiecon.custom.neural",
+    "custom": "epiecon.api.declared.neural",
 }
 
 

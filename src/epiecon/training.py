@@ -107,7 +107,7 @@ def _source(config: Any) -> tuple[ConfigSource, list["type[Model]"]]:
     """What to read the keys from, and the user's class if it was given and not only named there."""
     if isinstance(config, Mapping) or (isinstance(config, str | Path) and not is_python(config)):
         return config, []
-    from epiecon.custom.loading import described
+    from epiecon.model.loading import described
 
     declared, keys = described(config)
     return keys, [declared]

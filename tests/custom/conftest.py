@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from epiecon.custom.loading import described
-from epiecon.custom.neural import Config, build
+from epiecon.api.declared.neural import Config, build
+from epiecon.model.loading import described
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "models"
 

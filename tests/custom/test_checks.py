@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from epiecon.custom import Jump
-from epiecon.custom.verification import Examination
+from epiecon.verify.examination import Examination
 
 AK_CONSUMPTION = 0.06375
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
 from epiecon.custom import Control, Jump, State
-from epiecon.custom.maximise import maximise, scan
-from epiecon.custom.verification import answers
+from epiecon.model.maximise import maximise, scan
+from epiecon.verify.examination import answers
 
 
 def filled(rows, columns, number):

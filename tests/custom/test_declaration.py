@@ -6,8 +6,8 @@ import torch
 
 from epiecon import InputError
 from epiecon.custom import Control, Discrete, Jump, Model, State
-from epiecon.custom.declaration import parameters_of
-from epiecon.custom.equations import Equations
+from epiecon.model.declaration import parameters_of
+from epiecon.model.equations import Equations
 
 
 class Growth(Model):

@@ -6,8 +6,8 @@ import pytest
 import torch
 
 import epiecon
-from epiecon.custom.verification import answers
 from epiecon.hjb.gauss_newton import LevenbergMarquardt
+from epiecon.verify.examination import answers
 
 
 def errors(subject, value, reference):

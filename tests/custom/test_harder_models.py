@@ -9,7 +9,7 @@ import torch
 
 import epiecon
 from epiecon.custom import Control, Model, State
-from epiecon.custom.loading import import_class
+from epiecon.model.loading import import_class
 
 Merton = import_class(Path(__file__).parents[2] / "examples/models/merton.py", "Merton")
 

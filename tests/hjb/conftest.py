@@ -3,10 +3,10 @@ import torch
 
 from epiecon.hjb.problem import Problem
 from epiecon.hjb.processes import Processes
-from epiecon.hjb.sampling import unit_cube
 from epiecon.hjb.settings import NeuralConfig
 from epiecon.hjb.subject import Subject
 from epiecon.hjb.training import fit
+from epiecon.numerics.sobol import unit_cube
 from epiecon.runs.checks import Check
 from epiecon.runs.result import Result
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import torch
-from scipy.stats import qmc
 from torch import Tensor
 
 from epiecon.hjb.value import ValueFunction
@@ -10,12 +9,6 @@ from epiecon.numerics.arrays import Floats
 from epiecon.numerics.ode import Paths
 
 CANDIDATES_PER_POINT = 4
-
-
-def unit_cube(count: int, dimensions: int, rng: np.random.Generator, edges: float = 0.0) -> Floats:
-    """Sobol points, with the share `edges` of each coordinate pressed onto the two faces."""
-    points = qmc.Sobol(dimensions, rng=rng).random_base2(int(np.ceil(np.log2(max(count, 1)))))
-    return ((points[:count] - edges / 2) / (1 - edges)).clip(0, 1)
 
 
 def along_paths(paths: Paths, weights: Floats, count: int, rng: np.random.Generator) -> Floats:

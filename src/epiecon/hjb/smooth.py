@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from epiecon.hjb.value import derivative
+from epiecon.numerics.autograd import derivative
 
 
 class Smooth(NamedTuple):

@@ -12,13 +12,14 @@ import pandas as pd
 
 from epiecon.hjb.checkpoint import Checkpoint, plain_checks, snapshot
 from epiecon.hjb.settings import NeuralConfig
-from epiecon.hjb.subject import Subject, refuse
+from epiecon.hjb.subject import Subject
 from epiecon.hjb.value import ValueFunction
 from epiecon.runs.checks import Check, all_passed
 from epiecon.runs.config import validate
 from epiecon.runs.errors import InputError
 from epiecon.runs.files import user_path
 from epiecon.runs.folder import require_free, write_run
+from epiecon.runs.refusal import refuse
 from epiecon.runs.result import Result
 from epiecon.runs.tables import TableOptions, TableSource, iter_table
 

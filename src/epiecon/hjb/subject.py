@@ -1,7 +1,7 @@
 """What a model offers besides its equations: its checks, its report and its users' columns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,14 +12,12 @@ from epiecon.hjb.problem import Problem
 from epiecon.hjb.settings import NeuralConfig
 from epiecon.hjb.value import ValueFunction
 from epiecon.runs.checks import Check
-from epiecon.runs.errors import InputError
+from epiecon.runs.refusal import Where
 from epiecon.runs.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Where = Callable[[int], str]
-"""Names a row for a message, such as "states.csv, line 7"."""
 
 WEIGHTS, POINTS, MONITOR, VERIFY = range(4)
 """Separate random streams, so that no state that verifies a run has been seen before."""
@@ -90,11 +88,3 @@ class Subject(ABC):
         self, value: ValueFunction, start: Mapping[str, Any], horizon: float | None
     ) -> Simulation:
         """Follow the policy from a state, which may be incomplete or misspelt."""
-
-
-def refuse(wrong: Any, states: pd.DataFrame, names: Sequence[str], rule: str, where: Where) -> None:
-    """Name the first row that breaks a rule, with its values."""
-    rows = np.flatnonzero(wrong)
-    if len(rows):
-        values = ", ".join(f"{name} = {states[name].iloc[rows[0]]}" for name in names)
-        raise InputError(f"{where(int(rows[0]))}: {rule}, but {values}.")

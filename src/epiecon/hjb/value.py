@@ -8,19 +8,7 @@ from epiecon.hjb.network import Perceptron
 from epiecon.hjb.problem import Jet, Problem
 from epiecon.hjb.settings import NetworkSettings
 from epiecon.numerics.arrays import Array
-
-
-def derivative(y: Tensor, x: Tensor, differentiable: bool = False) -> Tensor:
-    """Each point's outputs by its own state: the shape of y, with the states as a last axis."""
-    if not y.requires_grad:
-        return x.new_zeros(*y.shape, x.shape[1])
-    columns = [
-        torch.autograd.grad(
-            column.sum(), x, retain_graph=True, create_graph=differentiable, materialize_grads=True
-        )[0]
-        for column in y.reshape(len(y), y.shape[1:].numel()).unbind(1)
-    ]
-    return torch.stack(columns, 1).reshape(*y.shape, x.shape[1])
+from epiecon.numerics.autograd import derivative
 
 
 class ValueFunction(torch.nn.Module):

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.hjb.sampling import unit_cube
+from epiecon.numerics.sobol import unit_cube
 from epiecon.planner.model import Planner
 from epiecon.planner.saddle_path import steady_state
 from epiecon.planner.steady_state import case_cost

@@ -39,7 +39,7 @@ def fit_parameters(
 
     `series` has the columns `day` and `i`, the share infected. `start` is the state on day 0.
     """
-    from epiecon.hjb.sampling import unit_cube
+    from epiecon.numerics.sobol import unit_cube
     from epiecon.planner.anchor import member
     from epiecon.planner.policy import encode
 
@@ -112,7 +112,7 @@ def fit_parameters(
 def _read_series(
     source: TableSource, parameters: int, options: TableOptions
 ) -> tuple[pd.DataFrame, list[str]]:
-    from epiecon.hjb.subject import refuse
+    from epiecon.runs.refusal import refuse
 
     table = read_table(source, {"day": "number", "i": "number"}, options=options)
     data = table.frame
@@ -141,7 +141,7 @@ def _outbreaks(value: "ValueFunction", x: Floats, quarters: float) -> list[Any]:
 
 def _with_gradient(value: "ValueFunction", x: Floats, t: Floats) -> tuple[Floats, Floats]:
     """log i at the dates, and its derivatives: a parameter is a state that never moves."""
-    from epiecon.hjb.value import derivative
+    from epiecon.numerics.autograd import derivative
 
     (path,), size = _outbreaks(value, x, t.max()), x.shape[1]
     states = value.tensor(path(path.x)[:, :size]).requires_grad_()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epiecon.hjb.subject import MONITOR, VERIFY, Simulation, Subject, Where, refuse
+from epiecon.hjb.subject import MONITOR, VERIFY, Simulation, Subject
 from epiecon.hjb.value import ValueFunction
 from epiecon.numerics.arrays import Floats
 from epiecon.planner import figures, policy
@@ -22,6 +22,7 @@ from epiecon.planner.steady_state import steady_state_table
 from epiecon.planner.verification import Examination, Reference, answer_checks, utility_check
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import ConvergenceError, InputError, suggest
+from epiecon.runs.refusal import Where, refuse
 from epiecon.runs.result import Result
 from epiecon.runs.tables import read_table
 

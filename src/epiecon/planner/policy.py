@@ -5,8 +5,9 @@ import pandas as pd
 import torch
 
 from epiecon.hjb.simulation import follow, realised_utility
-from epiecon.hjb.value import ValueFunction, derivative
+from epiecon.hjb.value import ValueFunction
 from epiecon.numerics.arrays import Array, Floats
+from epiecon.numerics.autograd import derivative
 from epiecon.numerics.ode import Paths
 from epiecon.planner.model import MIN_I, Control, Planner, State
 from epiecon.planner.paths import dates, path_table

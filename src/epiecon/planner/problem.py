@@ -8,10 +8,11 @@ import torch
 from torch import Tensor
 
 from epiecon.hjb.problem import Condition, Jet, Problem
-from epiecon.hjb.sampling import along_paths, unit_cube
+from epiecon.hjb.sampling import along_paths
 from epiecon.hjb.simulation import follow
 from epiecon.hjb.value import ValueFunction
 from epiecon.numerics.arrays import Floats
+from epiecon.numerics.sobol import unit_cube
 from epiecon.planner.anchor import Anchor, Scales
 from epiecon.planner.config import Config
 from epiecon.planner.model import Control, Planner, State, possible

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from epiecon.hjb.sampling import unit_cube
 from epiecon.hjb.value import ValueFunction
 from epiecon.numerics.arrays import Floats
+from epiecon.numerics.sobol import unit_cube
 from epiecon.planner.anchor import member
 from epiecon.planner.config import Config, Tolerance
 from epiecon.planner.model import Planner

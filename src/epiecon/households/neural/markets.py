@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.hjb.value import ValueFunction, derivative
+from epiecon.hjb.value import ValueFunction
 from epiecon.households.equilibrium import disease_free, solve_equilibrium
 from epiecon.households.generator import stationary_mass
 from epiecon.households.model import Prices
@@ -19,6 +19,7 @@ from epiecon.households.neural.problem import WEALTH, Household, StationaryHouse
 from epiecon.households.snapshot import Policy, Setting, Snapshot
 from epiecon.households.stationary import Stationary, is_disease_free
 from epiecon.numerics.arrays import Floats
+from epiecon.numerics.autograd import derivative
 from epiecon.runs.errors import ConvergenceError
 
 

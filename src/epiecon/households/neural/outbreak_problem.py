@@ -6,7 +6,6 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from torch import Tensor
 
 from epiecon.hjb.problem import Condition
-from epiecon.hjb.sampling import unit_cube
 from epiecon.hjb.value import ValueFunction
 from epiecon.households.model import DAYS_PER_QUARTER, Economy, Prices
 from epiecon.households.neural.problem import (
@@ -20,6 +19,7 @@ from epiecon.households.neural.problem import (
 from epiecon.households.scenario import Scenario
 from epiecon.households.transition import CAPITAL, EXPOSURE, LABOUR
 from epiecon.numerics.arrays import Array, Floats
+from epiecon.numerics.sobol import unit_cube
 
 TIME = 0
 _SIZE = 0.1

@@ -12,12 +12,12 @@ import torch
 from torch import Tensor
 
 from epiecon.hjb.problem import Condition, Jet, Problem
-from epiecon.hjb.sampling import unit_cube
 from epiecon.hjb.value import ValueFunction
 from epiecon.households.model import Economy, Prices
 from epiecon.households.snapshot import Snapshot
 from epiecon.households.stationary import is_disease_free
 from epiecon.numerics.arrays import Array, Floats
+from epiecon.numerics.sobol import unit_cube
 
 WEALTH = -2
 FLATTEST = 1e-4

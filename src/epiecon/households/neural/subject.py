@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiecon.hjb.sampling import unit_cube
-from epiecon.hjb.subject import Simulation, Subject, Where, refuse
+from epiecon.hjb.subject import Simulation, Subject
 from epiecon.hjb.value import ValueFunction
 from epiecon.households.grid import wealth_grid
 from epiecon.households.model import DAYS_PER_QUARTER, HealthEconomy
@@ -20,7 +19,9 @@ from epiecon.households.panel import PanelSettings, simulate_panel
 from epiecon.households.snapshot import Snapshot
 from epiecon.households.transition import Path
 from epiecon.numerics.arrays import Floats
+from epiecon.numerics.sobol import unit_cube
 from epiecon.runs.errors import InputError, suggest
+from epiecon.runs.refusal import Where, refuse
 from epiecon.runs.tables import read_table
 
 _FIRST_CELLS = 0.03

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epiecon.hjb.subject import MONITOR, VERIFY, Simulation, Subject, Where, refuse
+from epiecon.hjb.subject import MONITOR, VERIFY, Simulation, Subject
 from epiecon.hjb.value import ValueFunction
 from epiecon.hjb.wide_system import WideSystem
 from epiecon.numerics.arrays import Floats
@@ -23,6 +23,7 @@ from epiecon.planner.regions.tables import answer_names, regional, state_names
 from epiecon.planner.regions.verification import Reference
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError, suggest
+from epiecon.runs.refusal import Where, refuse
 from epiecon.runs.result import Result
 from epiecon.runs.tables import read_table
 

@@ -12,10 +12,10 @@ import torch
 from scipy.optimize import least_squares
 from torch import Tensor
 
-from epiecon.custom.hamiltonian import Hamiltonian, Outlook
-from epiecon.custom.pontryagin import Pontryagin, SteadyState
-from epiecon.hjb.value import derivative
+from epiecon.classical.pontryagin import Pontryagin, SteadyState
+from epiecon.model.hamiltonian import Hamiltonian, Outlook
 from epiecon.numerics.arrays import Floats
+from epiecon.numerics.autograd import derivative
 
 FITTED_POINTS = 24
 FIRST_POWERS = (-2.0, 0.0, -6.0)

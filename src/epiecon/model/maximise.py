@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from epiecon.hjb.value import derivative
+from epiecon.numerics.autograd import derivative
 
 Objective = Callable[[Tensor, Tensor], Tensor]
 """From the numbers of some problems, which may repeat, and a row of controls for each."""

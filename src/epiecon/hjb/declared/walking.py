@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 if TYPE_CHECKING:
-    from epiecon.custom.problem import DeclaredValue
+    from epiecon.hjb.declared.problem import DeclaredValue
 
 NEGLIGIBLE = 1e-7
 """A path ends when its discounted value is this share of the first."""

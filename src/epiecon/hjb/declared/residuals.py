@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import torch
 from torch import Tensor
 
-from epiecon.custom.hamiltonian import Outlook
 from epiecon.hjb.least_squares import LeastSquares
 from epiecon.hjb.network import Layers
 from epiecon.hjb.problem import Jet
 from epiecon.hjb.smooth import Smooth
+from epiecon.model.hamiltonian import Outlook
 
 if TYPE_CHECKING:
-    from epiecon.custom.problem import DeclaredProblem
+    from epiecon.hjb.declared.problem import DeclaredProblem
 
 
 class AtFixedPoints:

@@ -7,15 +7,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.custom import paths
-from epiecon.custom.baseline import CONSTANT, EXPANSION, Shape, choose_shape, outlook_of
-from epiecon.custom.equations import Equations
-from epiecon.custom.hamiltonian import Hamiltonian, Outlook
-from epiecon.custom.pontryagin import Pontryagin
-from epiecon.custom.probing import Probe, fingerprint
-from epiecon.custom.residuals import Equation, Limits, PolicyEvaluation
+from epiecon.classical.pontryagin import Pontryagin
+from epiecon.hjb.declared import walking
+from epiecon.hjb.declared.baseline import CONSTANT, EXPANSION, Shape, choose_shape, outlook_of
+from epiecon.hjb.declared.residuals import Equation, Limits, PolicyEvaluation
 from epiecon.hjb.problem import Condition, Jet, Problem
 from epiecon.hjb.value import ValueFunction
+from epiecon.model.equations import Equations
+from epiecon.model.hamiltonian import Hamiltonian, Outlook
+from epiecon.model.probing import Probe, fingerprint
 from epiecon.runs.errors import InputError
 
 SAMPLED_PATHS, SAMPLED_STEPS = 256, 100
@@ -159,7 +159,7 @@ class DeclaredProblem(Problem):
         """States of the domain, and of the paths that the current policy takes from there."""
         assert isinstance(value, DeclaredValue)
         starts = self.equations.draw(SAMPLED_PATHS, rng, edges=self.edges())
-        visited = paths.visits(value, starts, SAMPLED_STEPS, int(ON_PATHS * count), rng)
+        visited = walking.visits(value, starts, SAMPLED_STEPS, int(ON_PATHS * count), rng)
         x = torch.cat([self.equations.draw(count - len(visited), rng, self.edges() / 2), visited])
         return x[rng.permutation(count)]
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from epiecon.custom.declaration import Model, parameters_of
-from epiecon.custom.equations import explained
+from epiecon.model.declaration import Model, parameters_of
+from epiecon.model.equations import explained
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import user_path
 

@@ -5,14 +5,10 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from epiecon.hjb import settings
-from epiecon.runs.config import DataPath, Section
+from epiecon.model.tolerance import Tolerance
+from epiecon.runs.config import DataPath
 
 QUADRATIC_FROM, ONE_LAYER_FROM = 5, 12
-
-
-class Tolerance(Section):
-    value: float = Field(1e-4, gt=0)
-    controls: float = Field(1e-3, gt=0)
 
 
 class NetworkSettings(settings.NetworkSettings):

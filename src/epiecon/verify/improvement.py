@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.custom.paths import surplus
-from epiecon.custom.problem import DeclaredValue
-from epiecon.hjb.value import derivative
+from epiecon.hjb.declared.problem import DeclaredValue
+from epiecon.hjb.declared.walking import surplus
+from epiecon.numerics.autograd import derivative
 
 MAX_PATHS_A_START = 32
 

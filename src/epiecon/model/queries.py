@@ -8,10 +8,10 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epiecon.custom.equations import Equations
-from epiecon.custom.space import TIME
-from epiecon.hjb.subject import Where, refuse
+from epiecon.model.equations import Equations
+from epiecon.model.space import TIME
 from epiecon.runs.errors import InputError, suggest
+from epiecon.runs.refusal import Where, refuse
 from epiecon.runs.tables import read_table
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from epiecon.custom.equations import Equations
-from epiecon.custom.maximise import maximise, scan
+from epiecon.model.equations import Equations
+from epiecon.model.maximise import maximise, scan
 
 REACH = 1e9
 """A control with no bound is sought within this multiple of its usual size."""

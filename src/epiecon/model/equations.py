@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.custom.declaration import Jump, Model, State
-from epiecon.custom.space import TIME, Layout, Named, Space, require_sound_names
-from epiecon.hjb.sampling import unit_cube
+from epiecon.model.declaration import Jump, Model, State
+from epiecon.model.space import TIME, Layout, Named, Space, require_sound_names
+from epiecon.numerics.sobol import unit_cube
 from epiecon.runs.errors import InputError
 
 REQUIRED = ("states", "controls", "payoff", "drift", "discount")
@@ -45,7 +45,7 @@ def blamed(method: Callable[..., Any]) -> Any:
 def explained(error: Exception) -> str:
     """The user's line on which it arose, and what it says."""
     frames = traceback.extract_tb(error.__traceback__)
-    foreign = ("/epiecon/custom/", "/site-packages/", "<frozen")
+    foreign = ("/epiecon/model/", "/site-packages/", "<frozen")
     lines = [
         f.lineno for f in frames if not any(p in f.filename.replace("\\", "/") for p in foreign)
     ]

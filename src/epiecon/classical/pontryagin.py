@@ -11,11 +11,11 @@ from scipy.linalg import matrix_balance, schur
 from scipy.optimize import least_squares
 from torch import Tensor
 
-from epiecon.custom.hamiltonian import Hamiltonian, Outlook
-from epiecon.custom.maximise import maximise
-from epiecon.hjb.value import derivative
+from epiecon.model.hamiltonian import Hamiltonian, Outlook
+from epiecon.model.maximise import maximise
 from epiecon.numerics import collocation
 from epiecon.numerics.arrays import Floats
+from epiecon.numerics.autograd import derivative
 
 STARTS = 4
 DIFFERENCE = 1e-5

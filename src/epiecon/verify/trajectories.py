@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.custom.pontryagin import SteadyState
-from epiecon.custom.problem import DeclaredValue
+from epiecon.classical.pontryagin import SteadyState
+from epiecon.hjb.declared.problem import DeclaredValue
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.collocation import Curve
 from epiecon.numerics.ode import Paths, integrate

@@ -9,23 +9,24 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epiecon.custom import figures, tables
-from epiecon.custom.config import Config
-from epiecon.custom.declaration import Model, default_parameters, parameters_of
-from epiecon.custom.equations import Equations
-from epiecon.custom.improvement import Stencil
-from epiecon.custom.loading import described, import_class
-from epiecon.custom.problem import DeclaredProblem, DeclaredValue
-from epiecon.custom.queries import encode, first_state
-from epiecon.custom.residuals import JumpSystem
-from epiecon.custom.space import TIME
-from epiecon.custom.verification import Examination, answers
+from epiecon.api.declared import figures, tables
+from epiecon.api.declared.config import Config
+from epiecon.hjb.declared.problem import DeclaredProblem, DeclaredValue
+from epiecon.hjb.declared.residuals import JumpSystem
 from epiecon.hjb.network import Perceptron
 from epiecon.hjb.quadratic import QuadraticPerceptron
-from epiecon.hjb.subject import MONITOR, VERIFY, WEIGHTS, Simulation, Subject, Where
+from epiecon.hjb.subject import MONITOR, VERIFY, WEIGHTS, Simulation, Subject
+from epiecon.model.declaration import Model, default_parameters, parameters_of
+from epiecon.model.equations import Equations
+from epiecon.model.loading import described, import_class
+from epiecon.model.queries import encode, first_state
+from epiecon.model.space import TIME
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError
+from epiecon.runs.refusal import Where
 from epiecon.runs.result import Result
+from epiecon.verify.examination import Examination, answers
+from epiecon.verify.improvement import Stencil
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

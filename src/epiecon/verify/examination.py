@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.custom.config import Tolerance
-from epiecon.custom.improvement import Improvement, Stencil
-from epiecon.custom.pontryagin import SteadyState
-from epiecon.custom.problem import DeclaredValue
-from epiecon.custom.trajectories import Trajectories
+from epiecon.classical.pontryagin import SteadyState
+from epiecon.hjb.declared.problem import DeclaredValue
+from epiecon.model.tolerance import Tolerance
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.checks import Check
+from epiecon.verify.improvement import Improvement, Stencil
+from epiecon.verify.trajectories import Trajectories
 
 RESIDUAL_POINTS = 2048
 TRAIN_LONGER = "Train for longer, raise network.width, or narrow the states' ranges."

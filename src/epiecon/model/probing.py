@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.custom.equations import PROBES, Equations
-from epiecon.custom.hamiltonian import Hamiltonian, Outlook
-from epiecon.hjb.value import derivative
+from epiecon.model.equations import PROBES, Equations
+from epiecon.model.hamiltonian import Hamiltonian, Outlook
+from epiecon.numerics.autograd import derivative
 from epiecon.runs.errors import InputError
 
 TO_LIMITS = "Check the states' ranges and the controls' min and max."

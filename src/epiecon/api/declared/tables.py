@@ -7,12 +7,12 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epiecon.custom.improvement import Improvement
-from epiecon.custom.paths import walk
-from epiecon.custom.problem import DeclaredValue
-from epiecon.custom.space import TIME
-from epiecon.custom.trajectories import Trajectories
-from epiecon.custom.verification import answers
+from epiecon.hjb.declared.problem import DeclaredValue
+from epiecon.hjb.declared.walking import walk
+from epiecon.model.space import TIME
+from epiecon.verify.examination import answers
+from epiecon.verify.improvement import Improvement
+from epiecon.verify.trajectories import Trajectories
 
 DATES, MAX_SIMULATED_STEPS = 401, 20_000
 

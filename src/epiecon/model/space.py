@@ -11,7 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from epiecon.custom.declaration import Control, Discrete, State
+from epiecon.model.declaration import Control, Discrete, State
 from epiecon.runs.errors import InputError, suggest
 
 TIME = "t"

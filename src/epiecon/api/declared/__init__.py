@@ -1,0 +1,1 @@
+"""`train` and `solve` for a declared model: its config, tables and figures."""

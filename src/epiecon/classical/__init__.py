@@ -1,0 +1,1 @@
+"""The solvers of a declared problem that need no network."""

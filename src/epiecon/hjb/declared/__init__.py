@@ -1,0 +1,1 @@
+"""A declared model as a problem for the neural solver."""

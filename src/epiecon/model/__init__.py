@@ -1,0 +1,1 @@
+"""The declaration of a control problem, and its Hamiltonian."""

@@ -1,0 +1,1 @@
+"""The checks that any solution of a declared problem must pass."""
