@@ -1,0 +1,104 @@
+"""Howard's policy iteration at one date."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from epiecon.classical.grid.linear import Solver
+from epiecon.classical.grid.scheme import Motion, Scheme
+from epiecon.numerics.arrays import Floats
+from epiecon.runs.errors import ConvergenceError
+
+MONOTONE_ROUNDS, SHARP_ROUNDS = 300, 40
+CORRECTIONS = 4
+PATIENCE = 6
+FAR_SLACK = 1e3
+"""Outside the domain, a change may be this much larger."""
+
+
+class OutOfTime(Exception):
+    """The deadline passed before a grid was solved."""
+
+
+class Settled(NamedTuple):
+    value: Floats
+    u: Floats
+    motion: Motion
+    change: Floats
+    """By how much the value at each node might still move."""
+
+
+class Howard:
+    def __init__(self, solver: Solver, inside: np.ndarray, precision: float, deadline: float):
+        self.solver, self.inside = solver, inside
+        self.precision, self.deadline = precision, deadline
+
+    def monotone(self, scheme: Scheme, value: Floats, u: Floats) -> Settled:
+        """From any start this reaches the one solution of the monotone scheme."""
+        scheme.sharp = False
+        return self._iterate(scheme, value, u, MONOTONE_ROUNDS, False)
+
+    def sharp(self, scheme: Scheme, value: Floats, u: Floats, smooth: bool = False) -> Settled:
+        """The monotone matrix corrects the defect of the more accurate scheme, again and again.
+
+        Only a `smooth` value is fit to choose controls by; otherwise `u` is valued first.
+        """
+        scheme.sharp = True
+        return self._iterate(scheme, value, u, SHARP_ROUNDS, smooth)
+
+    def size(self, scheme: Scheme, value: Floats) -> Floats:
+        """Against which an error in the value is measured."""
+        wanted = value[self.inside]
+        spread = np.subtract(*np.percentile(wanted, [84, 16])) / 2 if len(wanted) else 0
+        return np.maximum(np.abs(value), max(spread, 1e-6 * scheme.terms.worth))
+
+    def _iterate(
+        self, scheme: Scheme, value: Floats, u: Floats, rounds: int, smooth: bool
+    ) -> Settled:
+        record, stale, scan = np.inf, 0, True
+        u = np.clip(u, scheme.sites.room.low, scheme.sites.room.high)
+        slack = np.where(self.inside, 1, FAR_SLACK if scheme.sharp else 10)
+        precision = self.precision if scheme.sharp else 1e-4
+        for number in range(rounds):
+            if time.perf_counter() > self.deadline:
+                raise OutOfTime
+            chosen = bool(number or smooth)
+            if chosen:
+                u = scheme.improve(value, u, 3, scan)
+            motion = scheme.motion(u)
+            if (lost := ~np.isfinite(motion.reward + motion.drift.sum(1))).any():
+                u = np.where(lost[:, None], scheme.sites.room.start(), u)
+                motion = scheme.motion(u)
+            before, size = value, self.size(scheme, value)
+            value = self._evaluate(scheme, value, motion, size, precision * slack)
+            change = np.abs(value - before)
+            worst = float((change / np.maximum(size, np.abs(value)) / slack).max())
+            if not chosen:
+                continue
+            if worst < precision and (scan or smooth):
+                break
+            record, stale = (worst, 0) if worst < 0.8 * record else (record, stale + 1)
+            if scheme.sharp and stale >= PATIENCE:
+                break
+            # Another hill of the Hamiltonian is looked for now and then, and before stopping.
+            scan = not smooth and (worst < 5 * precision or number % 5 == 0)
+        return Settled(value, u, motion, change * (1 if worst < precision else PATIENCE))
+
+    def _evaluate(
+        self, scheme: Scheme, value: Floats, motion: Motion, size: Floats, precision: Floats
+    ) -> Floats:
+        try:
+            self.solver.prepare(scheme.matrix(motion), size)
+        except RuntimeError as error:
+            raise ConvergenceError(f"A policy on the grid has no finite value: {error}") from error
+        first = 0.0
+        for _ in range(CORRECTIONS if scheme.sharp else 2):
+            step = self.solver(scheme.residual(value, motion))
+            value, moved = value + step, float((np.abs(step) / size / precision).max())
+            first = first or moved
+            if moved < max(0.5, 0.03 * first):
+                break
+        if not np.isfinite(value).all():
+            raise ConvergenceError("The value on the grid is not finite.")
+        return value

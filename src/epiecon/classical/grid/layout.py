@@ -1,0 +1,106 @@
+"""Where the nodes go: evenly over the domain, ever wider beyond it, and densely at a limit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from epiecon.classical.grid.mesh import Axis, Mesh
+from epiecon.classical.grid.terms import Terms
+from epiecon.numerics.arrays import Floats
+
+WIDENING = 0.45
+"""Beyond the domain, whose half-width is 1, a cell grows by its own size over this distance."""
+FEWEST_CELLS = 7
+TABLE = 20_001
+
+
+class Span(NamedTuple):
+    """An axis before its nodes are counted, in the space's coordinate z."""
+
+    column: int
+    ends: tuple[float, float]
+    walls: tuple[bool, bool]
+    crowded: tuple[bool, bool]
+    """Whether cells are even in the square root of the distance from each end."""
+
+    def table(self) -> tuple[Floats, Floats]:
+        """z, and how many cells of unit size lie below it."""
+        low, high = np.arcsinh(self.ends)
+        z = np.sinh(low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, TABLE))) / 2)
+        middle = (z[1:] + z[:-1]) / 2
+        density = 1 / np.hypot(1, np.maximum(np.abs(middle) - 1, 0) / WIDENING)
+        cells = np.append(0, np.cumsum(density * np.diff(z)))
+        for end, sign, crowded in zip((z[0], z[-1]), (1, -1), self.crowded, strict=True):
+            if crowded:
+                cells = cells + sign * 2 * np.arctan(np.sqrt(np.abs(z - end) / 0.5))
+        return z, cells - cells[0]
+
+
+class Layout:
+    def __init__(self, terms: Terms, reach: float = 1.0) -> None:
+        """`reach` multiplies the usual distance from the domain to a cut."""
+        self.terms, self.space = terms, terms.space
+        self.spans = [self._span(k, reach) for k in range(len(self.space.moving))]
+        self._tables = [span.table() for span in self.spans]
+
+    def mesh(self, nodes: float) -> Mesh:
+        """With about this many nodes at each date, and no more."""
+        lengths = np.array([cells[-1] for _, cells in self._tables])
+        combinations = math.prod(map(len, self.space.levels.values()))
+        each = (nodes / combinations) ** (1 / max(len(lengths), 1))
+        counts = each * lengths / np.exp(np.log(lengths).mean())
+        axes = [
+            self._axis(k, max(int(count + 1e-9), FEWEST_CELLS + 1))
+            for k, count in enumerate(counts)
+        ]
+        if self.space.horizon is None:
+            return Mesh(self.space, axes, np.zeros(1))
+        left = np.linspace(1, 0, 1 + max(4, round(each * (0.6 if len(axes) > 1 else 1 / 16))))
+        # The value changes fastest just before the last date.
+        return Mesh(self.space, axes, self.space.horizon * (1 - left * (0.1 + 0.9 * left)))
+
+    def _axis(self, k: int, count: int) -> Axis:
+        span, (z, cells) = self.spans[k], self._tables[k]
+        x = self._states(span.column, np.interp(np.linspace(0, cells[-1], count), cells, z))
+        for end, limit in ((0, self.space.min), (-1, self.space.max)):
+            if span.walls[end]:
+                x[end] = float(limit[span.column])
+        axis = Axis(span.column, self.terms.origins[k], x, span.walls)
+        return Axis(span.column, axis.origin, axis.coordinate(x), span.walls)
+
+    def _states(self, column: int, z: Floats) -> Floats:
+        full = torch.zeros(len(z), self.space.size, dtype=torch.float64)
+        full[:, column] = torch.from_numpy(z)
+        return self.space.states(full)[:, column].numpy().copy()
+
+    def _span(self, k: int, reach: float) -> Span:
+        space, column = self.space, self.space.moving[k]
+        few = len(space.moving) + (space.horizon is not None) <= 2
+        if space.logged[column]:
+            down, up = np.array((14, 8) if few else (7, 5)) * reach / float(space.half[column])
+            # Closer to its min than this, a state is lost in rounding.
+            gap, origin = float((space.low - space.min)[column]), abs(float(space.min[column]))
+            down = min(down, math.log(gap / max(1e-9 * origin, 1e-40 * gap)) / space.half[column])
+        else:
+            down = up = (20 if few else 6) * reach
+        ends, walls, crowded = [-1 - max(float(down), 0), 1 + float(up)], [False] * 2, [False] * 2
+        for at, level, inward in space.walls:
+            if at != column:
+                continue
+            x, side = self.terms.sample.copy(), int(inward < 0)
+            x[:, column] = level
+            z = float(space.coordinates(torch.from_numpy(x[:1]))[0, column])
+            if abs(z) <= abs(ends[side]):
+                ends[side], walls[side] = z, True
+                crowded[side] = abs(z) < 1.5 and self._may_bind(x, k, inward)
+        return Span(column, (ends[0], ends[1]), (walls[0], walls[1]), (crowded[0], crowded[1]))
+
+    def _may_bind(self, x: Floats, k: int, inward: int) -> bool:
+        x = x[self.terms.feasible(x)]
+        if not len(x):
+            return False
+        outward = np.zeros((len(x), len(self.space.moving)))
+        outward[:, k] = -inward
+        return bool((self.terms.fastest(x, self.terms.room(x), outward) >= 0).any())

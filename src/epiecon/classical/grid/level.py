@@ -1,0 +1,148 @@
+"""The solution on one mesh: at once, or backwards from the last date."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from epiecon.classical.grid.base import Base
+from epiecon.classical.grid.hazards import past_a_pole
+from epiecon.classical.grid.iteration import Howard, Settled
+from epiecon.classical.grid.linear import Solver
+from epiecon.classical.grid.mesh import Mesh
+from epiecon.classical.grid.scheme import Scheme
+from epiecon.classical.grid.sites import RUIN, Sites
+from epiecon.classical.grid.terms import Terms
+from epiecon.numerics.arrays import Floats
+
+
+class Level(NamedTuple):
+    """Each array is (dates, nodes, parts)."""
+
+    mesh: Mesh
+    value: Floats
+    policy: Floats
+    fields: Floats
+    """The value, its slopes in time and y, and its Hessian if risk is steered: less the base's."""
+    doubt: Floats
+    """What further iteration might change, and the expected cost of breaches."""
+
+
+@dataclass
+class Problem:
+    terms: Terms
+    base: Base | None
+    precision: float
+    deadline: float
+
+    def solve(self, mesh: Mesh, start: Level | None) -> Level:
+        sites = Sites(self.terms, mesh, mesh.dates[-1])
+        z = self.terms.space.coordinates(torch.from_numpy(sites.nodes))[:, self.terms.moving]
+        inside = (z.abs() <= 1.1).all(1).numpy() & sites.feasible & ~sites.dead
+        howard = Howard(Solver(mesh), inside, self.precision, self.deadline)
+        dates = self._backwards if self.terms.space.horizon else self._stationary
+        parts = dates(howard, Scheme(sites, self.base), start)
+        value, policy, fields, doubt = (np.stack(part) for part in zip(*parts, strict=True))
+        if len(parts) > 1:
+            fields[:, :, 1] = np.gradient(fields[:, :, 0], mesh.dates, axis=0, edge_order=2)
+        return Level(mesh, value[:, :, None], policy, fields, doubt)
+
+    def _stationary(
+        self, howard: Howard, scheme: Scheme, start: Level | None
+    ) -> list[tuple[Floats, ...]]:
+        mesh = scheme.mesh
+        # Far from the domain a discount rate may turn negative, and the chain's value infinite.
+        scheme.decay = np.maximum(scheme.decay, 1e-3 * self.terms.pace)
+        if start is None:
+            value, u, *_ = howard.monotone(scheme, np.zeros(mesh.size), scheme.sites.room.start())
+        else:
+            value = start.mesh.carry(start.value, mesh, 2)[0, :, 0]
+            u = start.mesh.carry(start.policy, mesh, 2)[0]
+        settled = howard.sharp(scheme, value, u)
+        doubt = self._doubt(howard, scheme, settled, np.zeros((mesh.size, 2)))
+        return [(settled.value, settled.u, _fields(scheme, settled.value), doubt)]
+
+    def _backwards(
+        self, howard: Howard, scheme: Scheme, start: Level | None
+    ) -> list[tuple[Floats, ...]]:
+        terms, mesh, sites = self.terms, scheme.mesh, scheme.sites
+        value, ruin = _terminal(sites)
+        doubt, u = np.column_stack([np.zeros(mesh.size), ruin]), sites.room.start()
+        parts: list[tuple[Floats, ...]] = [(value, u, _fields(scheme, value), doubt)]
+        later = [(value, scheme.known)]
+        howard.precision *= 30 / max(len(mesh.dates), 30)
+        for j in reversed(range(len(mesh.dates) - 1)):
+            scheme = Scheme(Sites(terms, mesh, mesh.dates[j], sites), self.base)
+            step, guess = mesh.dates[j + 1] - mesh.dates[j], value
+            weights: list[Floats | float] = [1 / step]
+            if len(later) > 1:
+                # Gear's formula of the second order, but Euler's where the value leaps in time.
+                earlier, rise = mesh.dates[j + 2] - mesh.dates[j + 1], value - later[1][0]
+                leap = np.abs(rise) / np.minimum(*(howard.size(scheme, v) for v, _ in later))
+                trust = np.clip(2 - 2 * leap, 0, 1)
+                share = trust / (step + earlier)
+                weights = [1 / step + share * (1 + step / earlier), -share * step / earlier]
+                guess = value + trust * rise * step / earlier
+            onward = sum(weights)
+            scheme.decay = scheme.decay + onward
+            scheme.source = sum(w * v for w, (v, _) in zip(weights, later, strict=True))
+            if len(later) == 1:
+                guess, u, *_ = howard.monotone(scheme, value, u)
+            if (now := scheme.known) is not None:
+                pairs = zip(weights, later, strict=True)
+                rate = sum(w * (then.value - now.value) for w, (_, then) in pairs if then)
+                scheme.source = scheme.source + now.weight * (now.ageing - rate)
+            settled = howard.sharp(scheme, guess, u, smooth=True)
+            value, u = settled.value, settled.u
+            doubt = self._doubt(howard, scheme, settled, doubt * np.reshape(onward, (-1, 1)))
+            later = [(value, scheme.known), later[0]]
+            parts.append((value, u, _fields(scheme, value), doubt))
+        parts[0] = (parts[0][0], parts[1][1], *parts[0][2:])
+        return parts[::-1]
+
+    def _doubt(self, howard: Howard, scheme: Scheme, settled: Settled, later: Floats) -> Floats:
+        """Doubts reach a node as rewards do, along the paths from it."""
+        sites, terms = scheme.sites, self.terms
+        leaving = sites.trespass(settled.u) * (
+            terms.pace + np.abs(settled.motion.drift / sites.extent).sum(1)
+        )
+        sources = later.copy()
+        sources[:, 1] += settled.motion.breach + RUIN * terms.worth * leaving
+        if not terms.space.horizon:
+            sources[:, 0] += (scheme.decay - sites.discount) * np.abs(settled.value)
+        doubt = np.zeros_like(sources)
+        for part, source in enumerate(sources.T):
+            if source.any():
+                doubt[:, part] = np.abs(howard.solver(source, 1e-3 if part == 0 else 1e-7))
+        # A step in time converges fast, so that the next change would be much smaller.
+        doubt[:, 0] += settled.change * (0.2 if terms.space.horizon else 1)
+        return doubt
+
+
+def _terminal(sites: Sites) -> tuple[Floats, Floats]:
+    """The last pay-off, and the part of it that is a charge for ending where it means nothing."""
+    terms = sites.terms
+    value = terms.terminal(sites.x).copy()
+    dead = ~np.isfinite(value) | past_a_pole(terms, sites.x, terms.terminal)
+    if not dead.any():
+        return value, np.zeros(len(value))
+    floor = min(terms.terminal(terms.sample).min(), 0) - RUIN * terms.worth
+    dead |= value < floor
+    return np.where(dead, floor, value), -floor * dead
+
+
+def _fields(scheme: Scheme, value: Floats) -> Floats:
+    mesh, known, inward = scheme.mesh, scheme.known, scheme.sites.inward
+    up, down, hessian = scheme.slopes(value)
+    gradient = (up + down) / np.where(inward == 0, 2, 1)
+    if known is not None:
+        value = value - known.weight * known.value
+        gradient = gradient - known.weight[:, None] * known.gradient
+    parts = [value, np.zeros(mesh.size), gradient]
+    if hessian is not None and scheme.terms.steered.any():
+        if known is not None:
+            hessian = hessian - known.weight[:, None, None] * known.hessian
+        inner = np.arange(mesh.size) + inward.astype(int) @ mesh.strides
+        parts.append(hessian[inner].reshape(mesh.size, -1))
+    return np.column_stack(parts)

@@ -1,0 +1,133 @@
+"""The HJB equation on the nodes at one date."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from epiecon.classical.grid.base import IGNORED, Base, known_at
+from epiecon.classical.grid.choice import Choice
+from epiecon.classical.grid.differences import Slopes, chain, slopes_of
+from epiecon.classical.grid.sites import RUIN, Sites, priced
+from epiecon.classical.grid.terms import CAUTION
+from epiecon.numerics.arrays import Floats
+
+
+class Motion(NamedTuple):
+    """What a policy earns at each node, and how it moves."""
+
+    reward: Floats
+    breach: Floats
+    drift: Floats
+    covariance: Floats | None
+    jumps: tuple[Floats, Floats] | None
+
+
+class Scheme:
+    def __init__(self, sites: Sites, base: Base | None) -> None:
+        self.sites, self.terms, self.mesh, self.base = sites, sites.terms, sites.mesh, base
+        self.sharp = True
+        """False for the monotone scheme of the first order, which uses no base."""
+        self.known = None if base is None else known_at(self.terms, base, sites.nodes, 2 * IGNORED)
+        self.decay: Floats = sites.discount
+        """The discount rate, and with a horizon the rate of moving on to the next date."""
+        self.source: Floats | float = 0.0
+        """What the later dates are worth per unit of time."""
+        self.tilt: Floats | None = None
+
+    def slopes(self, value: Floats) -> Slopes:
+        mesh, known, curved = self.mesh, self.known, self.terms.diffuses
+        plain = slopes_of(mesh, value, self.sharp, curved)
+        if known is None or not self.sharp:
+            return plain
+        rest, inward = slopes_of(mesh, value - known.value, True, curved), self.sites.inward
+        weight = known.weight[:, None]
+        up = plain.up + weight * (inward >= 0) * (known.gradient + rest.up - plain.up)
+        down = plain.down + weight * (inward <= 0) * (known.gradient + rest.down - plain.down)
+        if plain.hessian is None or rest.hessian is None:
+            return Slopes(up, down, None)
+        inner = (weight * (inward == 0))[:, :, None] * (inward == 0)[:, None]
+        defect = known.hessian + rest.hessian - plain.hessian
+        return Slopes(up, down, plain.hessian + inner * defect)
+
+    def improve(self, value: Floats, u: Floats, rounds: int, scan: bool) -> Floats:
+        sites, terms, (up, down, hessian) = self.sites, self.terms, self.slopes(value)
+        worth = (np.abs(value)[:, None] + terms.worth) / sites.extent
+        prices = priced(up, down, sites.inward, sites.allowed, worth)
+        choice = Choice(terms, sites.x, sites.room, prices)
+        if terms.steered.any():
+            # An edge has no curvature to make risk costly, and would pay its premium for nothing.
+            at_edge = np.abs(sites.inward) * terms.steered
+            self.tilt = at_edge * np.sign(up + down) * CAUTION / 2 / sites.extent
+            choice.hessian, choice.tilt = hessian, self.tilt
+        if terms.steers_jumps:
+            choice.gain = lambda rows, ends: self.after(value, ends) - value[rows, None]
+        return choice.improve(u, rounds, scan)
+
+    def motion(self, u: Floats) -> Motion:
+        sites, terms, dead = self.sites, self.terms, self.sites.dead
+        drift, covariance = terms.motion(sites.x, u)
+        drift[dead] = 0
+        breach, jumps = sites.breach(drift), None
+        if covariance is not None:
+            covariance[dead] = 0
+            if self.tilt is not None:
+                drift -= self.tilt * np.einsum("nkk->nk", covariance)
+        if terms.leaps:
+            rates, ends = terms.jumps(sites.x, u)
+            rates[dead], ends[dead] = 0, sites.nodes[dead, None]
+            jumps = rates, ends
+            breach = breach + RUIN * terms.worth * (rates * self._forbidden(ends)).sum(1)
+        reward = np.where(dead, 0, terms.payoff(sites.x, u)) - breach
+        return Motion(reward, breach, drift, covariance, jumps)
+
+    def matrix(self, motion: Motion) -> sparse.csr_array:
+        """Of the monotone scheme, for a fixed policy."""
+        matrix = -chain(self.mesh, motion.drift, motion.covariance)
+        if motion.jumps is not None:
+            rates, ends = motion.jumps
+            for rate, end in zip(rates.T, ends.swapaxes(0, 1), strict=True):
+                leaving = sparse.diags_array(rate)
+                matrix = matrix + leaving - leaving @ self.mesh.reader(end, 2)
+        return sparse.csr_array(matrix + sparse.diags_array(self.decay))
+
+    def residual(self, value: Floats, motion: Motion) -> Floats:
+        up, down, hessian = self.slopes(value)
+        moves = np.einsum("nk,nk->n", motion.drift, np.where(motion.drift > 0, up, down))
+        if hessian is not None and motion.covariance is not None:
+            moves += np.einsum("nkl,nkl->n", motion.covariance, hessian) / 2
+        if motion.jumps is not None:
+            rates, ends = motion.jumps
+            moves += (rates * (self.after(value, ends, False) - value[:, None])).sum(1)
+        return motion.reward + moves + self.source - self.decay * value
+
+    def after(self, value: Floats, ends: Floats, fined: bool = True) -> Floats:
+        """The value where jumps lead. Beyond a cut it goes on falling, and never rises."""
+        mesh, x = self.mesh, ends.reshape(-1, ends.shape[2])
+        linear = mesh.reader(x, 2)
+        found = linear @ value
+        if self.sharp:
+            cubic, corners = mesh.reader(x, 4), value[linear.indices].reshape(len(x), -1)
+            # Wide cells make a cubic swing, which a control would exploit.
+            swing = np.ptp(corners, axis=1) / 4
+            found += np.clip(cubic @ value - found, -swing, swing)
+            if self.base is not None and self.known is not None:
+                there = known_at(self.terms, self.base, x)
+                found += there.weight * (there.value + cubic @ (value - self.known.value) - found)
+        for axis in mesh.axes:
+            y = axis.coordinate(x[:, axis.column])
+            for edge, inner in (axis.nodes[:2], axis.nodes[:-3:-1]):
+                cells = (y - edge) / (edge - inner)
+                if len(rows := np.flatnonzero(cells > 1e-9)):
+                    back = x[rows]
+                    back[:, axis.column] = axis.state(inner)
+                    fall = mesh.reader(back, 2) @ value - linear[rows] @ value
+                    found[rows] -= np.maximum(fall, 0) * cells[rows]
+        found = found.reshape(ends.shape[:2])
+        return np.where(self._forbidden(ends), -np.inf, found) if fined else found
+
+    def _forbidden(self, ends: Floats) -> np.ndarray:
+        space = self.terms.space
+        slack = 1e-12 * (space.high - space.low).numpy()
+        least = space.min.numpy() - np.where(space.logged.numpy(), 0, slack)
+        return ((ends <= least) | (ends > space.max.numpy() + slack))[:, :, space.moving].any(2)

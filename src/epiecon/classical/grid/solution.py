@@ -1,0 +1,155 @@
+"""A solved grid, which answers at any state."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from epiecon.classical.grid.base import Base, known_at
+from epiecon.classical.grid.choice import Choice
+from epiecon.classical.grid.mesh import Axis, Mesh
+from epiecon.classical.grid.sites import allowance, priced
+from epiecon.classical.grid.terms import Terms
+from epiecon.model.hamiltonian import Hamiltonian
+from epiecon.numerics.arrays import Floats
+
+BATCH = 4096
+ARRAYS = ("fields", "margins", "controls", "spoilt")
+
+
+@dataclass(frozen=True)
+class GridSolution:
+    """The arrays are (dates × nodes, parts)."""
+
+    terms: Terms
+    base: Base | None
+    mesh: Mesh
+    fields: Floats
+    """As in a `Level`, but extrapolated."""
+    margins: Floats
+    """The error of each field."""
+    controls: Floats
+    spoilt: Floats
+    """The error from cuts and that from breaches, each as a multiple of what may be ignored."""
+
+    @property
+    def nodes(self) -> int:
+        """At one date."""
+        return self.mesh.size
+
+    @np.errstate(all="ignore")
+    def answers(self, x: Tensor) -> Tensor:
+        """The value, and the controls that are best at its derivatives."""
+        at = _array(x)
+        fields = self._fields(at)
+        u = self._choose(at, fields, _array(self.policy(x)))
+        return torch.from_numpy(np.column_stack([fields[:, 0], u]))
+
+    @np.errstate(all="ignore")
+    def errors(self, x: Tensor) -> Tensor:
+        """A control's error is how far it moves when each derivative moves by its own error.
+
+        They are infinite off the grid, and where no path keeps within the limits.
+        """
+        at = _array(x)
+        fields, margins = self._fields(at), self._read(self.margins, at, 2)
+        u = self._choose(at, fields, _array(self.policy(x)))
+        parts = [0] * self.terms.steers_jumps + list(range(2, fields.shape[1]))
+        shifts = np.eye(fields.shape[1])[parts][:, None] * margins
+        shifted = np.concatenate([fields + shifts, fields - shifts]).reshape(-1, fields.shape[1])
+        copies = (2 * len(parts), 1)
+        others = self._choose(np.tile(at, copies), shifted, np.tile(u, copies))
+        moves = np.abs(others.reshape(2, len(parts), *u.shape) - u).max(0).sum(0)
+        low, high = self.terms.bounds(at)
+        errors = np.column_stack([margins[:, 0], np.minimum(moves + 1e-7 * np.abs(u), high - low)])
+        errors[np.isnan(errors) | ~(self.mesh.holds(at) & _array(self.viable(x)))[:, None]] = np.inf
+        return torch.from_numpy(errors)
+
+    @np.errstate(all="ignore")
+    def gradient(self, x: Tensor) -> Tensor:
+        """With a column for each of x: zero for a discrete state, and dV/dt for the time."""
+        at, moving = _array(x), self.terms.moving
+        fields, gradient = self._fields(at), np.zeros(at.shape)
+        gradient[:, moving] = fields[:, 2 : 2 + len(moving)] / self.terms.stretch(at)
+        if self.terms.space.horizon:
+            gradient[:, -1] = fields[:, 1]
+        return torch.from_numpy(gradient)
+
+    def policy(self, x: Tensor) -> Tensor:
+        """The controls of the nodes around, or of the nearest edge: cheap, and less accurate."""
+        at = _array(x)
+        return torch.from_numpy(np.clip(self._read(self.controls, at, 2), *self.terms.bounds(at)))
+
+    def covers(self, x: Tensor) -> Tensor:
+        """Whether neither a cut nor a breach of a limit spoils the answer."""
+        at = _array(x)
+        return torch.from_numpy(self.mesh.holds(at) & (self._read(self.spoilt, at, 2) <= 1).all(1))
+
+    def viable(self, x: Tensor) -> Tensor:
+        """False where the grid found no path that keeps within the limits and `feasible`."""
+        return torch.from_numpy(self._read(self.spoilt, _array(x), 2)[:, 1] <= 100)
+
+    def state_dict(self) -> dict[str, Tensor]:
+        state: dict[str, Any] = {name: getattr(self, name) for name in ARRAYS}
+        state |= {f"axis{k}": axis.nodes for k, axis in enumerate(self.mesh.axes)}
+        state |= {"dates": self.mesh.dates, "walls": [axis.walls for axis in self.mesh.axes]}
+        state["based"] = self.base is not None
+        return {name: torch.from_numpy(np.array(part)) for name, part in state.items()}
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def restore(
+        cls, hamiltonian: Hamiltonian, state: dict[str, Tensor], base: Base | None = None
+    ) -> "GridSolution":
+        if bool(state["based"]) != (base is not None):
+            raise ValueError("A grid must be restored with a base just if it was solved with one.")
+        terms = Terms(hamiltonian)
+        axes = [
+            Axis(column, terms.origins[k], _array(state[f"axis{k}"]), (low, high))
+            for k, (column, (low, high)) in enumerate(
+                zip(terms.moving, state["walls"].tolist(), strict=True)
+            )
+        ]
+        mesh = Mesh(terms.space, axes, _array(state["dates"]))
+        return cls(terms, base, mesh, *(_array(state[name]) for name in ARRAYS))
+
+    def _read(self, field: Floats, x: Floats, points: int) -> Floats:
+        batches = [x[first : first + BATCH] for first in range(0, max(len(x), 1), BATCH)]
+        return np.concatenate([self.mesh.reader(at, points, True) @ field for at in batches])
+
+    def _fields(self, x: Floats) -> Floats:
+        fields = self._read(self.fields, x, 4)
+        if self.base is not None:
+            weight, value, gradient, hessian, ageing = known_at(self.terms, self.base, x)
+            known = np.column_stack([value, ageing, gradient, hessian.reshape(len(x), -1)])
+            fields += weight[:, None] * known[:, : fields.shape[1]]
+        return fields
+
+    def _choose(self, x: Floats, fields: Floats, start: Floats) -> Floats:
+        terms, count = self.terms, len(self.terms.moving)
+        if not len(x):
+            return start
+        room, inward = terms.room(x), np.zeros((len(x), count))
+        for column, level, way in terms.space.walls:
+            inward[way * (x[:, column] - level) <= 0, terms.moving.index(column)] = way
+        allowed = allowance(terms, x, room, inward, inward != 0)
+        gradient = fields[:, 2 : 2 + count]
+        worth = (np.abs(fields[:, :1]) + terms.worth) * terms.stretch(x) / terms.extent(x)
+        choice = Choice(terms, x, room, priced(gradient, gradient, inward, allowed, worth))
+        if terms.steered.any():
+            choice.hessian = fields[:, 2 + count :].reshape(len(x), count, count)
+        if terms.steers_jumps:
+
+            def gain(rows: np.ndarray, ends: Floats) -> Floats:
+                flat = ends.reshape(-1, ends.shape[2])
+                after = np.where(self.mesh.holds(flat), self._fields(flat)[:, 0], -np.inf)
+                return after.reshape(ends.shape[:2]) - fields[rows, :1]
+
+            choice.gain = gain
+        return choice.improve(start, 20, True, 1e-5)
+
+
+def _array(x: Tensor) -> Any:
+    return np.ascontiguousarray(x.detach().numpy())
