@@ -64,9 +64,15 @@ class Equations:
         require_sound_names(states, controls)
         self.space, self.choices = Space(states, self.horizon()), Layout("control", controls)
         self._controls = controls
+        self._fixed_bounds: tuple[Tensor, Tensor] | None = None
+        self.bounds_move = any(callable(c.min) or callable(c.max) for c in controls.values())
         positive = {n: replace(s, min=0) for n, s in states.items() if self._must_be_positive(n, s)}
         if positive:
             self.space = Space({**states, **positive}, self.space.horizon)
+
+    @property
+    def deterministic(self) -> bool:
+        return not (self.has("diffusion") or self.has("jumps"))
 
     def has(self, method: str) -> bool:
         return getattr(self.model, method, None) is not None
@@ -148,6 +154,12 @@ class Equations:
 
     @blamed
     def bounds(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        if self.bounds_move or not len(x):
+            return self._bounds(x)
+        low, high = self._fixed_bounds = self._fixed_bounds or self._bounds(x[:1])
+        return low.repeat(len(x), 1), high.repeat(len(x), 1)
+
+    def _bounds(self, x: Tensor) -> tuple[Tensor, Tensor]:
         named, ends = Named(self.space, x), []
         for side, default in (("min", -math.inf), ("max", math.inf)):
             given = {name: getattr(control, side) for name, control in self._controls.items()}

@@ -121,6 +121,10 @@ class Hamiltonian(torch.nn.Module):
         worth = (outlook.gradient * self.space.stretch(x)).norm(dim=1)
         speed = self.outflow(x, u[escaping]).sum(1)
         worth = worth + self.equations.payoff(x, u[escaping]).abs() / self._pace(x)
+        # Pay-off and gradient may both be zero at the limit, and it must hold all the same.
+        other = self.flow(x, self.start(x), outlook) - self.flow(x, u[escaping], outlook)
+        other = other.abs().nan_to_num(0, 0, 0) / self._pace(x)
+        worth = torch.where(worth > 1e-6 * other, worth, other.where(other > 0, 1))
         weight = STIFFNESS * worth / (speed + self._pace(x)).clamp_max(1e3 * self._pace(x))
 
         def objective(rows: Tensor, u: Tensor) -> Tensor:

@@ -8,10 +8,12 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from epiecon.model.declaration import Control, Discrete, State
+from epiecon.numerics.arrays import Floats
 from epiecon.runs.errors import InputError, suggest
 
 TIME = "t"
@@ -105,6 +107,16 @@ class Space(Layout):
     def stretch(self, x: Tensor) -> Tensor:
         """dx/dz"""
         return self.half * torch.where(self.logged, x - self._origin, 1)
+
+    def state(self, column: int, z: Floats) -> Floats:
+        """As `states`, for one column of many points."""
+        straight = float(self._middle[column]) + float(self.half[column]) * z
+        return float(self._origin[column]) + np.exp(straight) if self.logged[column] else straight
+
+    def slope(self, column: int, x: Floats) -> Floats | float:
+        """As `stretch`, for one column."""
+        half = float(self.half[column])
+        return half * (x - float(self._origin[column])) if self.logged[column] else half
 
     def settled(self, x: Tensor) -> Tensor:
         """Within the limits, on a limit if within rounding of it, and discrete where it must be."""

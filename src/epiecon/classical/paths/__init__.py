@@ -1,0 +1,1 @@
+"""Direct optimal control of a deterministic model, from several starts."""

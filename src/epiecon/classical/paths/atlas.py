@@ -1,0 +1,117 @@
+"""Optimal paths from states across the domain. They are the first guesses for any other state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.spatial.distance import cdist
+from torch import Tensor
+
+from epiecon.classical.paths import starts
+from epiecon.classical.paths.plans import Plans
+from epiecon.classical.paths.refinement import Optima, refine
+from epiecon.classical.paths.starts import Policy
+from epiecon.classical.paths.system import System
+from epiecon.model.tolerance import Tolerance, Yardstick
+from epiecon.numerics.arrays import Floats
+from epiecon.runs.errors import ConvergenceError
+
+NEIGHBOURS, RUNNERS_UP = 3, 2
+AIM = 0.25
+"""Each answer is refined until its estimated error is this share of the tolerance."""
+STATES_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Atlas:
+    system: System
+    plans: Plans
+    best: np.ndarray
+    """False for a local optimum that another one beats."""
+    yardstick: Yardstick
+
+    @classmethod
+    def of(cls, system: System, optima: Optima, tolerance: Tolerance) -> "Atlas":
+        solved = optima.best.answers[optima.chosen >= 0]
+        if not len(solved):
+            raise ConvergenceError(
+                f"No feasible path of {system.equations.name} was found from any state. Check that "
+                "the controls can keep the states within their limits, and that utility is bounded."
+            )
+        floor = 1e-3 * np.append(np.abs(solved[:, 0]).mean() or 1.0, system.spans)
+        spread = np.maximum(solved.std(0), floor)
+        return cls(system, optima.plans, optima.winning, Yardstick(tolerance, spread, AIM))
+
+    def extended(self, optima: Optima) -> "Atlas":
+        plans = Plans.joined([self.plans, optima.plans])
+        return replace(self, plans=plans, best=np.append(self.best, optima.winning))
+
+    def guesses(self, x: Tensor, policies: Sequence[Policy] = ()) -> list[Plans]:
+        """The plans of the nearest states, whether they won there or not, and the policies' paths."""
+        found = [starts.following(self.system, x, policy) for policy in policies]
+        for plans, count in (
+            (self.plans[self.best], NEIGHBOURS),
+            (self.plans[~self.best], RUNNERS_UP),
+        ):
+            order = self.distances(x, plans).argsort(1)[:, :count]
+            found += [starts.borrowed(self.system, x, plans[rows]) for rows in order.T]
+        return found
+
+    def solve(self, x: Tensor, policies: Sequence[Policy] = (), deadline: float = np.inf) -> Optima:
+        """A state that these guesses fail is tried again from others."""
+        first = self.guesses(x, policies)
+        found = refine(self.system, Plans.joined(first), self.yardstick, deadline)
+        limit = replace(self.yardstick, share=1.0)
+        failed = np.flatnonzero(~limit.allows(found.best.errors, found.best.answers))
+        if not len(failed):
+            return found
+        more = starts.assorted(self.system, x[failed], np.random.default_rng(0), 2)
+        more += [guess[failed] for guess in first]
+        more = [replace(guess, owner=np.arange(len(failed))) for guess in more]
+        second = refine(self.system, Plans.joined(more), self.yardstick, deadline, intervals=60)
+        return found.amended(failed, second, self.yardstick)
+
+    def distances(self, x: Tensor, plans: Plans) -> Floats:
+        space = self.system.space
+        here, there = space.coordinates(x), space.coordinates(torch.from_numpy(plans.origin))
+        return cdist(here.numpy(), there.numpy())
+
+    def state(self) -> dict[str, Any]:
+        parts = vars(self.plans) | {"best": self.best, "spread": self.yardstick.spread}
+        return {name: torch.from_numpy(np.array(part)) for name, part in parts.items()}
+
+    @classmethod
+    def restore(cls, system: System, state: dict[str, Any], tolerance: Tolerance) -> "Atlas":
+        plans = Plans(**{part.name: state[part.name].numpy() for part in fields(Plans)})
+        yardstick = Yardstick(tolerance, state["spread"].numpy(), AIM)
+        return cls(system, plans, state["best"].numpy(), yardstick)
+
+
+def affordable(system: System, count: int) -> int:
+    """Fewer states where each path costs more."""
+    return int(np.clip(count * (5 / (system.n + len(system.unit))) ** 1.3, min(count, 4), count))
+
+
+def survey(
+    system: System,
+    tolerance: Tolerance,
+    rng: np.random.Generator,
+    policies: Sequence[Policy] = (),
+    deadline: float = np.inf,
+) -> tuple[Atlas, Optima]:
+    """A wide search from a few states, whose finds are then carried to many."""
+    equations, size = system.equations, system.space.size
+    edges = min(0.3, 1 / size)
+    x = equations.draw(affordable(system, 12 * min(size, 2)), rng, edges)
+    first = starts.assorted(system, x, rng, 3) + [starts.following(system, x, p) for p in policies]
+    atlas = Atlas.of(system, refine(system, Plans.joined(first), None, deadline), tolerance)
+    more = equations.draw(affordable(system, 40 * min(size, 3)), rng, edges)
+    x = torch.cat([x, more])
+    found = refine(
+        system, Plans.joined(atlas.guesses(x, policies)), atlas.yardstick.loosened(2), deadline
+    )
+    if (found.chosen < 0).all():
+        return atlas, found
+    return Atlas.of(system, found, tolerance), found

@@ -1,0 +1,151 @@
+"""A deterministic model in the variables of its paths, which have no units and fixed bounds.
+
+z holds the moving states' coordinates and, if the discount rate varies, the discounting beyond its
+least rate. v holds each control as a share of its range, or as a multiple of its usual size.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from epiecon.model.hamiltonian import Hamiltonian
+from epiecon.model.maximise import maximise
+from epiecon.model.poles import terminal_limits
+from epiecon.numerics.arrays import Floats
+from epiecon.numerics.differences import Differences
+
+LEEWAY = 1e-8
+"""Limits are widened by this much, so that a state that is stuck on one has room inside them."""
+
+
+class System:
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
+        self.hamiltonian, self.equations = hamiltonian, hamiltonian.equations
+        space = self.space = hamiltonian.space
+        x = self.equations.draw(128, np.random.default_rng(0), edges=0.2)
+        rates = self.equations.discount(x)
+        self.rate, self.varying = float(rates.min()), bool(rates.max() > rates.min())
+        self.pace = abs(self.rate) + 1 / (space.horizon or np.inf)
+        self.moving, self.n = space.moving, len(space.moving) + self.varying
+        low, high = self.equations.bounds(x)
+        self._from_low, self._from_high = low.isfinite().all(0), high.isfinite().all(0)
+        self.ranged = (self._from_low & self._from_high).numpy()
+        self.v_low = np.where(self._from_low | self._from_high, 0.0, -np.inf)
+        self.v_high = np.where(self.ranged, 1.0, np.inf)
+        self.z_low, self.z_high = self._limits(space.floor, space.max, LEEWAY)
+        least, most = terminal_limits(self.equations)
+        self.end_low, self.end_high = self._limits(least, most, LEEWAY)
+        # Closer than this to its min, a state underflows or is lost in rounding.
+        nearest = space.min + (1e-60 * (space.high - space.min)).maximum(1e-9 * space.min.abs())
+        self._deepest = space.coordinates(nearest.where(space.logged, -np.inf))
+        self.unit = hamiltonian.unit.clone()
+        self.unit = self._usual_sizes(x)
+        self.spans = self._frame(x)[1].abs().mean(0).numpy()
+        """The size of a unit of v."""
+        self._learn_structure(x)
+
+    def coordinates(self, x: Tensor) -> Floats:
+        z = self.space.coordinates(x)[:, self.moving].numpy()
+        return np.column_stack([z, np.zeros((len(z), int(self.varying)))])
+
+    def states(self, origin: Floats, t: Floats, z: Floats) -> Tensor:
+        """`origin` is where each point's path began, and `t` the time since."""
+        space, x = self.space, np.array(origin.T, order="C")
+        for row, column in enumerate(self.moving):
+            level = space.state(column, np.maximum(z[:, row], float(self._deepest[column])))
+            x[column] = level.clip(float(space.min[column]), float(space.max[column]))
+        if space.horizon:
+            x[-1] += t
+        return torch.from_numpy(x).T
+
+    def controls(self, x: Tensor, v: Floats) -> Tensor:
+        start, span = self._frame(x)
+        return start + span * torch.from_numpy(v)
+
+    def shares(self, x: Tensor, u: Tensor) -> Floats:
+        start, span = self._frame(x)
+        return ((u - start) / span).nan_to_num(0.5, 1.0, 0.0).numpy()
+
+    @torch.no_grad()
+    def flows(self, origin: Floats, t: Floats, y: Floats) -> Floats:
+        """From rows of (z, v) to rows of the speeds of z and the pay-off."""
+        x, count = self.states(origin, t, y), len(self.moving)
+        u, found = self.controls(x, y[:, self.n :]), np.empty((self.n + 1, len(y)))
+        drift, payoff = self.equations.drift(x, u).numpy(), self.equations.payoff(x, u).numpy()
+        for row, column in enumerate(self.moving):
+            found[row] = drift[:, column] / self.space.slope(column, x[:, column].numpy())
+        if self.varying:
+            found[count] = self.equations.discount(x).numpy() - self.rate
+        found[-1] = payoff * np.exp(-y[:, count]) if self.varying else payoff
+        return found.T
+
+    @torch.no_grad()
+    def prize(self, origin: Floats, t: Floats, z: Floats) -> Floats:
+        """The terminal pay-off, as a column."""
+        found = self.equations.terminal(self.states(origin, t, z)).numpy()
+        return (found * np.exp(-z[:, -1]) if self.varying else found)[:, None]
+
+    def steps(self, y: Floats) -> tuple[Floats, Floats]:
+        """Centres and widths for differences, which stay within limits and bounds."""
+        z, v = y[:, : self.n], y[:, self.n :]
+        across = 2e-5 * np.maximum(np.abs(z), 1) ** 0.5
+        parts = [(z.clip(self.z_low + across + LEEWAY, self.z_high - across - LEEWAY), across)]
+        if v.size:
+            room = np.minimum(v - self.v_low, self.v_high - v)
+            room = np.where(np.isfinite(room), room, np.maximum(np.abs(v), 1))
+            parts.append((v, np.clip(1e-6, 1e-4 * room, 1e-2 * room)))
+        return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+
+    def holding(self, x: Tensor, growth: float = 0.0) -> Tensor:
+        """The controls that come nearest to moving every coordinate at one speed."""
+        equations, stretch = self.equations, self.space.stretch(x)
+
+        def closeness(rows: Tensor, u: Tensor) -> Tensor:
+            speed = (equations.drift(x[rows], u) / stretch[rows])[:, self.moving]
+            return -(speed / self.pace - growth).square().sum(1)
+
+        start = self.hamiltonian.start(x)
+        found = maximise(closeness, start, *equations.bounds(x), self.unit, rough=True)
+        return found.where(found.isfinite(), start)
+
+    def _frame(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        low, high = self.equations.bounds(x)
+        if not self.equations.bounds_move:
+            low, high = low[:1], high[:1]
+        start = torch.where(self._from_low, low, torch.where(self._from_high, high, 0))
+        one_sided = torch.where(self._from_high, -self.unit, self.unit)
+        return start, torch.where(self._from_low & self._from_high, high - low, one_sided)
+
+    def _limits(self, least: Tensor, most: Tensor, leeway: float) -> tuple[Floats, Floats]:
+        found = []
+        for limit, side in ((least, -1), (most, 1)):
+            z = self.space.coordinates(limit)[self.moving].numpy()
+            z = np.where(np.isfinite(z), z + side * leeway, side * np.inf)
+            found.append(np.append(z, [side * np.inf] * self.varying))
+        return found[0], found[1]
+
+    def _usual_sizes(self, x: Tensor) -> Tensor:
+        start, _ = self._frame(x[:32])
+        tried = torch.stack([self.holding(x[:32], growth) - start for growth in (-1.0, 1.0)])
+        size = tried.abs().amax(0).median(0).values
+        return size.where(size > 0, self.unit)
+
+    def _learn_structure(self, x: Tensor) -> None:
+        """Which pairs of variables interact, and how fast the states can change."""
+        rng, origin, t = np.random.default_rng(0), x.numpy(), np.zeros(len(x))
+        v = rng.uniform(0.1, 0.9, (len(x), len(self.unit)))
+        held = self.shares(x, self.holding(x))
+        v = np.where(self.ranged, v, held * (0.5 + v) + 1e-3 * v)
+        y, steps = self.steps(np.hstack([self.coordinates(x), v]))
+        with np.errstate(all="ignore"):
+            self.of_flows = Differences(self.flows, origin, t, y, 30 * steps)
+            z = y[:, : self.n]
+            self.of_prize = Differences(self.prize, origin, t, z, 30 * steps[:, : self.n])
+            slopes, _ = self.of_flows(origin, t, y, steps, np.zeros((len(x), self.n + 1)))
+            speeds = np.abs(self.flows(origin, t, y)[:, :-1]).max(1, initial=0)
+            prizes = np.abs(self.of_prize(origin, t, z, steps[:, : self.n], t[:, None])[0])
+        worth = np.abs(slopes[:, -1]).sum(1) / self.pace + prizes.sum((1, 2))
+        self.worth = float(np.nanquantile(worth, 0.25) or np.nanmax(worth) or 1)
+        """How much the utility of a path may depend on it, at the least."""
+        rates = np.abs(slopes[:, :-1, : self.n]).max((1, 2), initial=0) + speeds
+        self.fastest = self.pace + float(np.quantile(np.nan_to_num(rates, posinf=0), 0.75))
