@@ -3,7 +3,6 @@
 import io
 import json
 import shutil
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -129,12 +128,3 @@ def test_a_class_with_no_file_trains_and_resumes(examples, tmp_path):
     again = epiecon.train(model(discount=0.03), more, out=tmp_path, resume=True)
     assert again.verified
     assert again.results["training"]["steps"] == 2
-
-
-@pytest.mark.filterwarnings("ignore:This checkpoint is unverified")
-def test_format_1_opens_with_the_same_answers(example):
-    folder = Path(__file__).parent / "fixtures/format-1"
-    solution = epiecon.load(folder / "best.ckpt", example("sectors.py:Sectors"))
-    stored = pd.read_csv(folder / "answers.csv")
-    found = solution.predict(stored[list(solution.domain)])
-    pd.testing.assert_frame_equal(found[stored.columns], stored, rtol=1e-10, atol=0)

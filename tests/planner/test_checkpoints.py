@@ -148,7 +148,7 @@ def flip_a_weight(path):
         (flip_a_weight, "damaged"),
         (lambda path: torch.save({"state_dict": {}}, path), "another program"),
         (lambda path: torch.save({"where": Path("a")}, path), "plain values"),
-        (lambda path: torch.save(torch.load(path) | {"format_version": 2}, path), "upgrade"),
+        (lambda path: torch.save(torch.load(path) | {"format_version": 3}, path), "upgrade"),
         (lambda path: torch.save(torch.load(path) | {"state_dict": {}}, path), "do not fit"),
         (Path.unlink, "No checkpoint"),
     ],

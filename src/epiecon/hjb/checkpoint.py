@@ -16,7 +16,8 @@ from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import user_path, write_bytes
 from epiecon.runs.shipped import shipped_checkpoints
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
+"""Since 1, a declared model's network has other inputs and scales, and may have anchors."""
 BEST, LAST = "best.ckpt", "last.ckpt"
 
 Weights = dict[str, Any]
@@ -108,10 +109,10 @@ def read_checkpoint(path: Path) -> Checkpoint:
     if not isinstance(content, dict) or content.get("format") != "epiecon":
         raise InputError(f"{path} is not an epiecon checkpoint: another program wrote it.")
     version = content.get("format_version")
-    if version != CHECKPOINT_FORMAT:
+    if version not in range(1, CHECKPOINT_FORMAT + 1):
         raise InputError(
             f"{path} has checkpoint format version {version!r}, and this epiecon reads "
-            f"{CHECKPOINT_FORMAT}. A newer epiecon wrote it: upgrade to open it."
+            f"1 to {CHECKPOINT_FORMAT}. A newer epiecon wrote it: upgrade to open it."
         )
     missing = [part.name for part in fields(Checkpoint) if part.name not in content]
     if missing:

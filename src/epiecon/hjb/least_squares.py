@@ -34,18 +34,20 @@ class LeastSquares:
         conditions: Sequence[Condition],
         rank: int = 0,
         processes: int = 1,
+        curvature: bool = True,
     ) -> None:
+        """Without `curvature` the conditions get no second derivatives."""
         self.value, self.network, problem = value, value.network, value.problem
+        self.curvature = curvature and problem.stochastic
         self.conditions = share_of(conditions, rank, processes)
-        size = min(condition.states.shape[1] for condition in self.conditions)
-        x = torch.cat([condition.states[:, :size] for condition in self.conditions])
+        x = torch.cat([condition.states[:, : value.states] for condition in self.conditions])
         self.points, self.mode = len(x), problem.mode(x)
         self.inputs = self._inputs_at(x)
         self.units = len(self.inputs.value) // self.points
         self.own = value.mixing.T[self.mode].repeat_interleave(self.units, 0)
         self.baselines = problem.baseline(x)
-        self.baseline = smooth(lambda x: self._own(problem.baseline(x)), x, problem.stochastic)
-        self.amplitude = smooth(problem.amplitude, x, problem.stochastic)
+        self.baseline = smooth(lambda x: self._own(problem.baseline(x)), x, self.curvature)
+        self.amplitude = smooth(problem.amplitude, x, self.curvature)
         self._jacobian: Tensor | None = None
 
     def residuals(self, layers: Layers) -> Tensor:
@@ -65,10 +67,10 @@ class LeastSquares:
         return errors.detach(), sweep.jacobian(a, b, c, self._jacobian)
 
     def _inputs_at(self, x: Tensor) -> Smooth:
-        return smooth(self.value.inputs, x, self.value.problem.stochastic).by_unit()
+        return smooth(self.value.inputs, x, self.curvature).by_unit()
 
     def _sweep(self, layers: Layers) -> Sweep:
-        return self._sweep_at(layers, self.inputs, self.own, self.value.problem.stochastic)
+        return self._sweep_at(layers, self.inputs, self.own, self.curvature)
 
     def _sweep_at(self, layers: Layers, inputs: Smooth, own: Tensor, curvature: bool) -> Sweep:
         kind = QuadraticSweep if isinstance(self.network, QuadraticPerceptron) else Sweep

@@ -27,13 +27,22 @@ class ValueFunction(torch.nn.Module):
         network: type[Perceptron] = Perceptron,
     ) -> None:
         super().__init__()
-        self.problem = problem
-        inputs = problem.features(torch.zeros(0, states, dtype=torch.float64)).shape[-1]
-        mixing = problem.mixing()
+        self.problem, self.states, self._settings = problem, states, settings
+        inputs, mixing = self._count_inputs(), problem.mixing()
         self.network = network(inputs, len(mixing), settings, rng)
         self.register_buffer("mixing", mixing)
         self.register_buffer("centre", mixing.new_zeros(inputs))
         self.register_buffer("spread", mixing.new_ones(inputs))
+
+    def match_inputs(self) -> None:
+        """Make room for the weights of a checkpoint whose problem has other features."""
+        if (inputs := self._count_inputs()) != self.network.inputs:
+            kind, rng = type(self.network), np.random.default_rng(0)
+            self.network = kind(inputs, len(self.mixing), self._settings, rng)
+            self.centre, self.spread = self.mixing.new_zeros(inputs), self.mixing.new_ones(inputs)
+
+    def _count_inputs(self) -> int:
+        return self.problem.features(torch.zeros(0, self.states, dtype=torch.float64)).shape[-1]
 
     def standardise(self, x: Tensor) -> None:
         """Give the network's inputs zero mean and unit variance on these states."""

@@ -13,6 +13,7 @@ from epiecon.api.declared import figures, tables
 from epiecon.api.declared.config import Config
 from epiecon.hjb.declared.problem import DeclaredProblem, DeclaredValue
 from epiecon.hjb.declared.residuals import JumpSystem
+from epiecon.hjb.declared.starting import make_ready
 from epiecon.hjb.network import Perceptron
 from epiecon.hjb.quadratic import QuadraticPerceptron
 from epiecon.hjb.subject import MONITOR, VERIFY, WEIGHTS, Simulation, Subject
@@ -65,10 +66,7 @@ class Declared(Subject):
         return DeclaredValue(self.problem, self.states, network, self.rng(WEIGHTS), kind)
 
     def prepare(self, value: Any) -> None:
-        self.problem.calibrate(self.config.baseline == "fitted")
-        # Paths under the baseline may stray far, so only the domain sets the inputs' scale.
-        value.standardise(self.equations.draw(4096, self.rng(WEIGHTS, 1)))
-        value.spread *= 2 * max(self.states / 2, 1) ** 0.25
+        make_ready(value, self.config.baseline == "fitted", self.rng(WEIGHTS, 1))
 
     def domain(self) -> dict[str, list[float]]:
         ends = torch.column_stack([self.space.low, self.space.high]).tolist()

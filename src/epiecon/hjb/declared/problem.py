@@ -1,5 +1,8 @@
 """A declared model as a problem for the neural solver, with scales that it finds for itself."""
 
+import math
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +12,10 @@ from torch import Tensor
 
 from epiecon.classical.pontryagin import Pontryagin
 from epiecon.hjb.declared import walking
-from epiecon.hjb.declared.baseline import CONSTANT, EXPANSION, Shape, choose_shape, outlook_of
+from epiecon.hjb.declared.anchors import SLACK, Anchors
+from epiecon.hjb.declared.baseline import CONSTANT, EXPANSION, choose_shape, outlook_of
+from epiecon.hjb.declared.first_form import FirstForm
+from epiecon.hjb.declared.form import Form
 from epiecon.hjb.declared.residuals import Equation, Limits, PolicyEvaluation
 from epiecon.hjb.problem import Condition, Jet, Problem
 from epiecon.hjb.value import ValueFunction
@@ -20,8 +26,13 @@ from epiecon.runs.errors import InputError
 
 SAMPLED_PATHS, SAMPLED_STEPS = 256, 100
 ON_PATHS = 0.5
-"""The share of training points that lie along paths; the rest fill the domain."""
+"""The share of training points that lie along paths or at anchors; the rest fill the domain."""
 POINTS_ON_LIMIT = 64
+ANCHORED = 0.3
+"""The rows of anchors in a round, as a share of its points."""
+PULL, MAX_PULL = 0.3, 30.0
+"""The anchors' misfit is weighted to this share of the residual, by at most this factor."""
+EXACT = 1e-7
 
 
 class DeclaredProblem(Problem):
@@ -37,39 +48,83 @@ class DeclaredProblem(Problem):
         self.choice = Hamiltonian(equations, self.probe.x)
         self.probe.require_sound(self.choice)
         self.marks, self.pontryagin = fingerprint(self.choice), Pontryagin(self.choice)
-        self.origin, self.shape = "", Shape.flat(self.pontryagin.centre[0])
+        self.origin, self.form = "", Form(self.choice, self.probe.x)
         self.register_buffer("worth", torch.ones((), dtype=torch.float64))
         self.register_buffer("pace", torch.ones((), dtype=torch.float64))
-        self.near_walls = [
-            (column, level, inward)
-            for column, level, inward in self.space.walls
-            if level in (self.space.low[column], self.space.high[column])
-        ]
+        self.anchors: Anchors | None = None
+        self.misses = (1.0, 1.0)
+        """The typical residual and misfit of the anchors when the round began."""
+        self.exact = False
+        """Whether `calibrate` found a baseline that solves the equation."""
+
+    def anchor(self, x: Tensor, value: Tensor, gradient: Tensor, error: Tensor) -> None:
+        """Add classical answers before training. `error` is each value's absolute uncertainty.
+
+        `gradient` is in the states' own units, with a column for each; NaN marks one not known.
+        """
+        moving = torch.zeros(self.space.size, dtype=torch.bool)
+        moving[self.space.moving] = True
+        gradient = gradient.where(moving & gradient.isfinite(), torch.nan)
+        new = Anchors(*(p.detach() for p in (x, value, gradient, error.expand_as(value))))
+        new = new.rows((self.form.features(x).sum(1) + value + error).isfinite())
+        if self.anchors is not None:
+            new = Anchors(*map(torch.cat, zip(self.anchors, new, strict=True)))
+        self.anchors = new if len(new.x) else None
 
     def calibrate(self, fitted: bool) -> None:
         """Choose the baseline, and measure the sizes of value, residual and controls."""
-        equations, choice, x = self.equations, self.choice, self.probe.x
+        equations, choice, x, form = self.equations, self.choice, self.probe.x, self.form
         if self.space.horizon:
             self.origin = "the terminal pay-off"
         elif equations.has("value_guess"):
             self.origin = "the model's value_guess"
         else:
-            self.origin, self.shape = choose_shape(self.pontryagin, x, fitted)
-        outlook = outlook_of(lambda x: self.baseline(x)[:, 0], x, choice)
+            self.origin, form.shape = choose_shape(self.pontryagin, x, fitted)
+        outlook = outlook_of(form.baseline, x, choice)
         u = choice.unconstrained(x, outlook)
         self.probe.require_optimum(choice, outlook, u)
         choice.learn_sizes(u)
         rate = equations.discount(x).abs() + 1 / (self.space.horizon or np.inf)
         speed = (equations.drift(x, u) / self.space.stretch(x))[:, self.space.moving].abs()
-        slopes = (outlook.gradient * self.space.stretch(x)).norm(dim=1)
+        slopes = self._slopes(x, outlook.gradient)
+        if self.space.horizon or equations.has("value_guess"):
+            form.grow_as_baseline(x, slopes)
         missed = choice(x, u, outlook).abs() / (rate + speed.sum(1) / self.space.size)
-        worth = ((slopes + missed) / self.shape.growth(x)).nanmean()
+        worth = ((slopes + missed) / form.growth(x)).nanmean()
         self.worth, self.pace = torch.where(worth > 0, worth, 1), rate.mean()
+        self.exact = bool((missed < EXACT * slopes.mean()).all()) and not form.binding
+
+    def follow_anchors(self) -> None:
+        """After `calibrate`: let the anchors correct the baseline and the sizes."""
+        assert self.anchors is not None
+        (x, value, gradient, _), form = self.anchors, self.form
+        slopes, inside = self._slopes(x, gradient), self.space.contains(x)
+        inside = inside if inside.any() else ~inside
+        if self.origin == EXPANSION:
+            # It describes one steady state, and may mislead where paths lead to another.
+            own = outlook_of(form.baseline, x, self.choice).gradient
+            missed, growth = self._slopes(x, gradient - own), form.growth(x)
+            if not (missed / growth).mean() < (slopes / growth).mean():
+                self.origin, form.shape = choose_shape(self.pontryagin, self.probe.x, False)
+        form.grow_as_anchors(x, slopes)
+        rest = value - form.baseline(x)
+        if not (self.space.horizon or self.equations.has("value_guess")):
+            # Where the value dies away by a power, a constant could never be unlearnt.
+            level = rest[inside].median() * (form.shape.growth(x).std() < 1e-3)
+            form.shape, rest = replace(form.shape, level=form.shape.level + level), rest - level
+        size = (slopes / form.growth(x))[inside].mean()
+        size = size.maximum((rest / form.growth(x))[inside].abs().mean())
+        self.worth = size if size > 0 else self.worth
+
+    def _slopes(self, x: Tensor, gradient: Tensor) -> Tensor:
+        return (gradient * self.space.stretch(x))[:, self.space.moving].nan_to_num().norm(dim=1)
 
     def get_extra_state(self) -> dict[str, Any]:
         columns = self.space.columns + self.equations.choices.columns
-        found = {"origin": self.origin, "shape": self.shape.parts()}
-        return found | {"columns": columns, "marks": self.marks}
+        found = {"origin": self.origin, "columns": columns, "marks": self.marks}
+        anchors = None if self.anchors is None else self.anchors._asdict()
+        found |= {"anchors": anchors, "misses": list(self.misses), **self.form.state()}
+        return found | {"form": 1 if isinstance(self.form, FirstForm) else 2}
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
         """A checkpoint opens only with the equations that it was trained on."""
@@ -85,7 +140,12 @@ class DeclaredProblem(Problem):
                 f"{self.equations.name} is not the model that was trained: it differs in its "
                 f"{differing[0]}. Name the class as it was then, or train this one afresh."
             )
-        self.origin, self.shape = state["origin"], Shape(**state["shape"])
+        kind = FirstForm if state.get("form", 1) == 1 else Form
+        if type(self.form) is not kind:
+            self.form = kind(self.choice, self.probe.x)
+        self.form.restore(state)
+        self.origin, self.misses = state["origin"], tuple(state.get("misses", self.misses))
+        self.anchors = Anchors(**state["anchors"]) if state.get("anchors") else None
 
     def controls(self, x: Tensor, jet: Jet) -> Tensor:
         return self.choice.best(x, Outlook(*jet[:3]))
@@ -100,68 +160,85 @@ class DeclaredProblem(Problem):
         return self.equations.discount(x)
 
     def features(self, x: Tensor) -> Tensor:
-        space, z = self.space, self.space.coordinates(x)
-        parts = [z[:, space.moving] if len(space.moving) < space.size else z]
-        # A state that spans decades, such as the infected share, matters in level too.
-        if (wide := space.logged & (space.half > 1.5)).any():
-            parts.append(((x - space.low) / (space.high - space.low))[:, wide].asinh())
-        for column, levels in space.levels.items():
-            parts.append((x[:, column, None] == levels[1:]).to(x.dtype))
-        # Next to a limit that binds, the value bends like this.
-        for column, level, inward in self.near_walls:
-            gap = inward * (x[:, column, None] - level) / (space.high - space.low)[column]
-            parts.append((gap.abs() + 1e-14) ** 1.5)
-        if space.horizon:
-            parts += [z[:, -1:], torch.log(1.1 - z[:, -1:])]
-        return torch.cat(parts, 1)
+        return self.form.features(x)
 
     def baseline(self, x: Tensor) -> Tensor:
-        if self.space.horizon:
-            at_the_end = torch.cat([x[:, :-1], x.new_full((len(x), 1), self.space.horizon)], 1)
-            return self.equations.terminal(at_the_end)[:, None]
-        guessed = self.equations.has("value_guess")
-        return (self.equations.value_guess(x) if guessed else self.shape(x))[:, None]
+        return self.form.baseline(x)[:, None]
+
+    def size(self, x: Tensor) -> Tensor:
+        """How much the value changes across the domain's width, around these states."""
+        return self.worth * self.form.growth(x)
 
     def amplitude(self, x: Tensor) -> Tensor:
-        size = self.worth * self.shape.growth(x)
         if self.space.horizon:
-            return -size * torch.expm1(self.pace * (x[:, -1] - self.space.horizon))
-        return size
+            return -self.size(x) * torch.expm1(self.pace * (x[:, -1] - self.space.horizon))
+        return self.size(x)
 
     def residual_scale(self, x: Tensor) -> Tensor:
-        return self.pace * self.worth * self.shape.growth(x)
+        return self.pace * self.size(x)
 
     def importance(self, x: Tensor) -> Tensor:
         """An error outside the domain reaches it discounted."""
         beyond = (self.space.coordinates(x).abs() - 1).relu()
-        return 1 / (1 + beyond.square().sum(1))
+        return 1 / (1 + beyond.log1p().square().sum(1))
+
+    def start_round(self, value: ValueFunction, step: int) -> None:
+        if self.anchors is None:
+            return
+        some = self.anchors.some(512, np.random.default_rng(step))
+        with torch.no_grad():
+            gaps = value.residual(some.x), (value(some.x)[:, 0] - some.value) / self.size(some.x)
+        residual, misfit = (float((gap * self.importance(some.x)).abs().nanmean()) for gap in gaps)
+        self.misses = residual, misfit
 
     def conditions(self, states: Tensor, step: int, penalised: bool) -> list[Condition]:
-        distant = penalised and self.origin == CONSTANT
+        unguided = penalised and self.anchors is None
+        distant = unguided and self.origin == CONSTANT
         found = [Condition(states, (PolicyEvaluation if distant else Equation)(self))]
-        if self.near_walls:
-            on_walls = states[: POINTS_ON_LIMIT * len(self.near_walls)].clone()
-            for number, (column, level, _) in enumerate(self.near_walls):
-                on_walls[number :: len(self.near_walls), column] = level
+        if walls := self.form.binding:
+            on_walls = states[: POINTS_ON_LIMIT * len(walls)].clone()
+            for number, (column, level, _) in enumerate(walls):
+                on_walls[number :: len(walls), column] = level
             on_walls = on_walls[self.equations.feasible(on_walls)]
             found += [Condition(on_walls, Limits(self), 0.3)] if len(on_walls) else []
-        if penalised and self.origin == EXPANSION:
+        if unguided and self.origin == EXPANSION:
             # The equation has other solutions, which never come to rest. This picks the branch.
-            centre = self.shape.centre[None]
+            centre = self.form.shape.centre[None]
             found += [Condition(centre, partial(self._from_saddle, c)) for c in self.space.moving]
+        if self.anchors is not None:
+            rng, (residual, misfit) = np.random.default_rng(step), self.misses
+            some = self.anchors.some(math.ceil(ANCHORED * len(states)), rng)
+            # As the residual falls below what the anchors can tell, they lose their say.
+            size = self.size(some.x)
+            doubt = (some.error / size).clamp_min(misfit + 1e-300)
+            pull = (PULL * residual / doubt).nan_to_num(1.0).clamp(1e-9, MAX_PULL)
+            scale = size / pull / self.importance(some.x)
+            found.append(some.condition(self.space, scale, SLACK, rng))
         return found
 
     def _from_saddle(self, column: int, x: Tensor, jet: Jet) -> Tensor:
-        gap = (jet.gradient - self.shape.slope / self.shape.span) * self.space.stretch(x)
+        shape = self.form.shape
+        gap = (jet.gradient - shape.slope / shape.span) * self.space.stretch(x)
         return 3 * gap[:, column] / self.worth
 
     def sample(self, count: int, rng: np.random.Generator, value: ValueFunction) -> Tensor:
-        """States of the domain, and of the paths that the current policy takes from there."""
+        """States of the domain, of the current policy's paths from there, and of the anchors."""
         assert isinstance(value, DeclaredValue)
-        starts = self.equations.draw(SAMPLED_PATHS, rng, edges=self.edges())
-        visited = walking.visits(value, starts, SAMPLED_STEPS, int(ON_PATHS * count), rng)
-        x = torch.cat([self.equations.draw(count - len(visited), rng, self.edges() / 2), visited])
-        return x[rng.permutation(count)]
+        starts, wanted = self.equations.draw(SAMPLED_PATHS, rng, self.edges()), ON_PATHS * count
+        parts = [] if self.anchors is None else [self.anchors.some(int(wanted / 3), rng).x]
+        left = int(wanted) - sum(map(len, parts))
+        parts.append(walking.visits(value, starts, SAMPLED_STEPS, left, rng))
+        parts.append(self.equations.draw(count - sum(map(len, parts)), rng, self.edges() / 2))
+        return self.towards_limits(torch.cat(parts)[rng.permutation(count)], rng)
+
+    def towards_limits(self, x: Tensor, rng: np.random.Generator) -> Tensor:
+        """Move a fifth of the states into the thin layers next to limits that can bind."""
+        near, walls = x.clone(), self.form.binding
+        for number, (column, level, _) in enumerate(walls):
+            rows = slice(number, None, 5 * len(walls))
+            shares = torch.from_numpy(rng.random(len(x[rows]))) ** 5
+            near[rows, column] = level + shares * (x[rows, column] - level)
+        return near.where(self.equations.feasible(near)[:, None], x)
 
     def edges(self) -> float:
         """The share of a coordinate's draws to put on its faces, so that most points touch few."""
@@ -172,6 +249,12 @@ class DeclaredValue(ValueFunction):
     """It also knows the value where a jump leads."""
 
     problem: DeclaredProblem
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **keys: Any) -> Any:
+        """The checkpoint's format decides how many inputs the network has."""
+        self.problem.set_extra_state(state_dict["problem._extra_state"])
+        self.match_inputs()
+        return super().load_state_dict(state_dict, *args, **keys)
 
     def outlook(self, x: Tensor, curvature: bool = True) -> Outlook:
         return Outlook(*self.jet(x, curvature)[:3], self.after if self.problem.jumping else None)

@@ -1,0 +1,160 @@
+"""What surrounds the network: its inputs, the baseline it corrects, and how the value grows."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.optimize import least_squares
+from scipy.special import logsumexp
+from torch import Tensor
+
+from epiecon.hjb.declared.baseline import Shape
+from epiecon.model.hamiltonian import Hamiltonian
+from epiecon.numerics.arrays import Floats
+
+Wall = tuple[int, float, int]
+"""A column, a level, and the direction back inside."""
+
+WIDE, VERY_WIDE = 0.5, 1.5
+"""Half the logarithm of a range from which a state enters in level, and by its square root."""
+LAYERS = (0.05, 0.002)
+"""Shares of the range within which the value may bend next to a limit."""
+POLE_REACH = 3.0
+"""A pole of the terminal pay-off is sought within so many ranges of the domain."""
+OUTGROWN = 3.0
+
+
+class Form:
+    """The number of inputs follows from the declaration alone."""
+
+    def __init__(self, choice: Hamiltonian, x: Tensor) -> None:
+        """`x` holds a few states of the domain."""
+        self.equations, self.space, self._probes = choice.equations, choice.space, x
+        space = self.space
+        self.near_walls = [w for w in space.walls if w[1] in (space.low[w[0]], space.high[w[0]])]
+        self.binding = [wall for wall in self.near_walls if _can_bind(choice, x, wall)]
+        self.poles = self._find_poles() if space.horizon else []
+        self.shape = Shape.flat(space.from_cube(torch.full((1, space.size), 0.5).double())[0])
+        self.terms = x.new_zeros(0, 1 + int(space.logged.sum()) + len(self.poles))
+        """The value grows as a sum of powers of the states: a log level and the powers, by row."""
+
+    def state(self) -> dict[str, Any]:
+        return {"shape": self.shape.parts(), "terms": self.terms}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.shape, self.terms = Shape(**state["shape"]), state.get("terms", self.terms[:0])
+
+    def features(self, x: Tensor) -> Tensor:
+        space, z = self.space, self.space.coordinates(x)
+        wide, very_wide = (space.logged & (space.half > least) for least in (WIDE, VERY_WIDE))
+        parts = [z[:, space.moving]]
+        if wide.any():
+            # Paths take such a state down for ever, and its logarithm would saturate every unit.
+            parts = [torch.where(wide, (z / 2).asinh() * 2, z)[:, space.moving]]
+            share = (x[:, wide] - space.min[wide]) / (space.high - space.min)[wide]
+            parts.append(share.asinh())
+            if very_wide.any():
+                parts.append(share[:, very_wide[wide]].sqrt().asinh())
+        for column, levels in space.levels.items():
+            parts.append((x[:, column, None] == levels[1:]).to(x.dtype))
+        # Next to a limit that binds, the value bends like the distance to the power 3/2.
+        for column, level, inward in self.binding:
+            gap = inward * (x[:, column, None] - level) / (space.high - space.low)[column]
+            gap = gap.where(gap >= 0, -gap) + 1e-14
+            parts.append((gap / (gap + x.new_tensor(LAYERS))) ** 1.5)
+        if space.horizon:
+            parts += [self._rooms(x).log(), z[:, -1:], torch.log(1.1 - z[:, -1:])]
+        return torch.cat(parts, 1)
+
+    def baseline(self, x: Tensor) -> Tensor:
+        if not self.space.horizon:
+            guessed = self.equations.has("value_guess")
+            return self.equations.value_guess(x) if guessed else self.shape(x)
+        columns = [*x.unbind(1)[:-1], x.new_full((len(x),), self.space.horizon)]
+        for (column, level, inward), room in zip(self.poles, self._rooms(x).T, strict=True):
+            columns[column] = level + inward * room * (self.space.high - self.space.low)[column]
+        return self.equations.terminal(torch.stack(columns, 1))
+
+    def growth(self, x: Tensor) -> Tensor:
+        """The size of the value here, beside its size in the middle of the domain."""
+        if not len(self.terms):
+            return self.shape.growth(x)
+        return self.shape.growth(x) * (self._logs(x) @ self.terms.T).exp().sum(1)
+
+    def grow_as_baseline(self, x: Tensor, slopes: Tensor) -> None:
+        """By the one product of powers that fits these sizes of the baseline's gradient."""
+        logs, target = self._logs(x), slopes.log()
+        if logs.shape[1] > 1 and target.isfinite().all():
+            fit = torch.linalg.lstsq(logs, target[:, None]).solution[:, 0]
+            self.terms = torch.cat([-(logs[:, 1:] @ fit[1:]).mean(0, True), fit[1:]])[None]
+
+    def grow_as_anchors(self, x: Tensor, slopes: Tensor) -> None:
+        """Add two products of powers, if the value outgrows the baseline where paths go."""
+        excess, inside = slopes / self.growth(x), self.space.contains(x)
+        logs = self._logs(x).numpy()
+        if logs.shape[1] == 1 or inside.all() or not inside.any():
+            return
+        if not excess[~inside].quantile(0.95) > OUTGROWN * excess[inside].max() > 0:
+            return
+        target = np.log1p((excess / excess[inside].mean()).numpy())
+
+        def errors(flat: Floats) -> Floats:
+            terms = np.vstack([np.zeros(logs.shape[1]), flat.reshape(2, -1)])
+            return np.append(logsumexp(logs @ terms.T, 1) - target, 0.1 * flat)
+
+        first = np.linalg.lstsq(logs, target, rcond=None)[0]
+        tilt = 0.1 * (-1.0) ** np.arange(len(first))
+        fit = least_squares(errors, np.append(first + tilt, first - tilt), max_nfev=50).x
+        more = torch.from_numpy(np.vstack([0 * first, fit.reshape(2, -1)]))
+        self.terms = more + self.terms.sum(0)
+
+    def _logs(self, x: Tensor) -> Tensor:
+        parts = [torch.ones_like(x[:, :1]), self.space.coordinates(x)[:, self.space.logged]]
+        return torch.cat([*parts, self._rooms(x).log()], 1)
+
+    def _rooms(self, x: Tensor) -> Tensor:
+        """The distance from each pole, in ranges: true at the last date, and positive before it."""
+        space, rooms = self.space, [x[:, :0]]
+        for column, level, inward in self.poles:
+            left = 1 - x[:, -1:] / space.horizon
+            gap = inward * (x[:, column, None] - level) / (space.high - space.low)[column] + left
+            rooms.append((gap + (gap**2 + left**2 + 1e-30).sqrt()) / 2 + 1e-15)
+        return torch.cat(rooms, 1)
+
+    def _find_poles(self) -> list[Wall]:
+        """Where the terminal pay-off breaks down, though paths may pass before the last date."""
+        space, poles = self.space, []
+        for column in space.moving:
+            width = float(space.high[column] - space.low[column])
+            for edge, limit, inward in ((space.low, space.min, 1), (space.high, space.max, -1)):
+                if limit[column].isinf():
+                    near = float(edge[column])
+                    level = self._pole_between(column, near, near - inward * POLE_REACH * width)
+                    poles += [] if level is None else [(column, level, inward)]
+        return poles
+
+    def _pole_between(self, column: int, near: float, far: float) -> float | None:
+        """Zoom in on the first place where it is not finite, or else on its steepest fall."""
+        x, sizes = self._probes[:1].repeat(65, 1), []
+        x[:, -1] = self.space.horizon
+        for _ in range(8):
+            x[:, column] = torch.linspace(near, far, len(x), dtype=x.dtype)
+            prize = self.equations.terminal(x)
+            broken = ~prize.isfinite()
+            worst = int(broken.int().argmax() if broken.any() else prize.argmin())
+            sizes.append(float(prize.abs().max()))
+            near, far = x[[max(worst - 1, 0), min(worst + 1, len(x) - 1)], column].tolist()
+        return near if broken.any() or sizes[-1] > 100 * sizes[1] else None
+
+
+def _can_bind(choice: Hamiltonian, x: Tensor, wall: Wall) -> bool:
+    """Whether some control would carry the state past this limit."""
+    (column, level, inward), x = wall, x.clone()
+    x[:, column] = level
+    (low, high), start = choice.equations.bounds(x), choice.start(x)
+    ends = [low.where(low.isfinite(), -1e12), high.where(high.isfinite(), 1e12)]
+    trials = [start, *ends]
+    for alone in torch.eye(start.shape[1], dtype=torch.bool):
+        trials += [end.where(alone, start) for end in ends]
+    speed = choice.equations.drift(x.repeat(len(trials), 1), torch.cat(trials))[:, column]
+    return bool((inward * speed < 0).any())
