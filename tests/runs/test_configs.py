@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epiecon import InputError
-from epiecon.runs import config_files
+from epiecon.runs import config_files, yaml_text
 from epiecon.runs.config_files import dump_config, parse_assignments, read_config
 
 CLEAN = "# Scénario\nkind: toy\nmodel:\n  rate: 1e-3  # par année\n  periods: 12\n"
@@ -83,6 +83,14 @@ def test_yes_is_true_where_a_truth_value_is_wanted(load):
         ("kind: toy\nseed: !!float many", "is not valid YAML"),
         ("kind: toy\nmodel: &m {inner: *m}", "over 1,000,000 values"),
         ("kind: toy\nmodel.label: Zoë\n".encode("cp1252"), "line 2, is not UTF-8"),
+        pytest.param("kind: toy\nseed: " + "[" * 150, "nested over 100", id="brackets"),
+        pytest.param("kind: toy\n" + "a." * 200 + "a: 1", "over 100 parts", id="dots"),
+        pytest.param(
+            "a0: &a0 {x: 1}\n"
+            + "".join(f"a{n + 1}: &a{n + 1} {{<<: [*a{n}, *a{n}]}}\n" for n in range(40)),
+            "over 1,000,000 values",
+            id="merges",
+        ),
         ("extends: mine.yaml", "extends itself"),
         ("extends: absent", "No config file or shipped config 'absent'"),
     ],
@@ -90,6 +98,14 @@ def test_yes_is_true_where_a_truth_value_is_wanted(load):
 def test_bad_config_is_refused_with_its_cause(load, content, message):
     with pytest.raises(InputError, match=message):
         load(content)
+
+
+def test_values_are_counted_before_any_is_built(monkeypatch):
+    monkeypatch.setattr(yaml_text, "MAX_VALUES", 7)
+    assert yaml_text.parse_yaml("a: &a [1, 2]\nb: *a\nc: 3", "text")["b"] == [1, 2]
+    monkeypatch.setattr(yaml, "load", lambda *_, **__: pytest.fail("the values were built"))
+    with pytest.raises(InputError, match="over 7 values"):
+        yaml_text.parse_yaml("a: &a [1, 2]\nb: *a\nc: [3]", "text")
 
 
 @pytest.mark.parametrize(

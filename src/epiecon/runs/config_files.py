@@ -14,7 +14,7 @@ from epiecon.runs.files import user_path
 from epiecon.runs.result import flatten
 from epiecon.runs.shipped import shipped_configs
 from epiecon.runs.tables.encoding import detect_encoding, marked_encoding
-from epiecon.runs.yaml_text import dump_yaml, parse_value, parse_yaml
+from epiecon.runs.yaml_text import MAX_DEPTH, dump_yaml, parse_value, parse_yaml
 
 ConfigSource = str | Path | Mapping[str, Any]
 MAX_CONFIG_BYTES = 10_000_000
@@ -162,15 +162,28 @@ def _expand(values: Mapping[Any, Any], origin: str) -> dict[str, Any]:
         raise InputError(f"{origin} must be a mapping, such as {{'model.waning_rate': 0.5}}.")
     expanded: dict[str, Any] = {}
     for key, value in values.items():
-        for part in reversed(str(key).split(".")):
+        parts = str(key).split(".")
+        if len(parts) > MAX_DEPTH:
+            raise InputError(f"{origin} has a key of over {MAX_DEPTH} parts.")
+        for part in reversed(parts):
             value = {part: value}
-        expanded = _merge(expanded, value)
+        _merge_into(expanded, value)
     return expanded
 
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        both_nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = _merge(merged[key], value) if both_nested else value
+    merged: dict[str, Any] = {}
+    _merge_into(merged, base)
+    _merge_into(merged, changes)
     return merged
+
+
+def _merge_into(target: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """In place, since a copy for each key takes quadratic time. `target` shares no group."""
+    for key, value in changes.items():
+        if not isinstance(value, Mapping):
+            target[key] = value
+            continue
+        if not isinstance(target.get(key), dict):
+            target[key] = {}
+        _merge_into(target[key], value)

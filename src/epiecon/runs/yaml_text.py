@@ -3,6 +3,7 @@
 What stays text is read by the key that receives it, as a number, a truth value, a date or a name.
 """
 
+import math
 import re
 import sys
 from collections.abc import Hashable
@@ -13,6 +14,7 @@ import yaml
 from epiecon.runs.errors import InputError
 
 MAX_VALUES = 1_000_000
+MAX_DEPTH = 100
 STRUCTURE_SIGNS = ("[", "{", '"', "'")
 
 _TAG = "tag:yaml.org,2002:"
@@ -27,15 +29,17 @@ _SCALARS = {
 
 def parse_yaml(text: str, origin: str) -> Any:
     try:
-        value = yaml.load(text, Loader=_Loader)
+        _require_modest_size(text, origin)
+        return yaml.load(text, Loader=_Loader)
+    except InputError:
+        raise
     except (yaml.YAMLError, ValueError, LookupError, AttributeError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f", line {mark.line + 1}," if mark else ""
         reason = getattr(error, "problem", None) or str(error).partition("\n")[0]
-        advice = " Indent with spaces, not tabs." if r"'\t'" in reason else ""
+        has_tab = mark and re.match(r" *\t", "".join(text.splitlines()[mark.line : mark.line + 1]))
+        advice = " Indent with spaces, not tabs." if has_tab else ""
         raise InputError(f"{origin}{where} is not valid YAML: {reason}.{advice}") from None
-    _require_finite_size(value, origin)
-    return value
 
 
 def parse_value(text: str, origin: str) -> Any:
@@ -51,22 +55,38 @@ def dump_yaml(values: Any) -> str:
     return yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=sys.maxsize)
 
 
-def _require_finite_size(value: Any, origin: str) -> None:
-    """A few aliases can stand for billions of values, or for a group inside itself."""
-    waiting, count = [value], 0
-    while waiting:
-        group = waiting.pop()
-        if isinstance(group, dict | list):
-            count += len(group)
-            waiting += group.values() if isinstance(group, dict) else group
+def _require_modest_size(text: str, origin: str) -> None:
+    """Counted before anything is built, which takes far longer.
+
+    A few aliases can stand for billions of values, or for a group inside itself.
+    """
+    count, share = -1.0, 1.0
+    sizes: dict[str | None, float] = {}
+    open_groups: list[tuple[str | None, float, float]] = []
+    for event in yaml.parse(text, Loader=_Loader):
+        if isinstance(event, yaml.NodeEvent):
+            count += share
+            if isinstance(event, yaml.AliasEvent):
+                count += sizes.get(event.anchor, 0)
+            elif isinstance(event, yaml.CollectionStartEvent):
+                open_groups.append((event.anchor, count, share))
+                sizes[event.anchor] = math.inf
+                # A key and its value count as one.
+                share = 0.5 if isinstance(event, yaml.MappingStartEvent) else 1.0
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before, share = open_groups.pop()
+            sizes[anchor] = count - before
         if count > MAX_VALUES:
             raise InputError(
                 f"{origin} holds over {MAX_VALUES:,} values. Put tables in data files."
             )
+        if len(open_groups) > MAX_DEPTH:
+            raise InputError(f"{origin} has groups or lists nested over {MAX_DEPTH} deep.")
 
 
-class _Loader(yaml.SafeLoader):
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+# The parser in C is thirty times as fast, but not every build of PyYAML has it.
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
         seen = set()
