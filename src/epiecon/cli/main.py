@@ -1,5 +1,6 @@
 """The `epiecon` command, and its exit statuses."""
 
+import io
 import sys
 import warnings
 from typing import Any
@@ -29,6 +30,10 @@ app.command("list")(classical.list_shipped)
 
 
 def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # The terminal's encoding may have no place for a user's names.
+            stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
