@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -20,13 +19,14 @@ from epiecon.runs.tables.cells import (
     plain_numbers,
     shown,
 )
-from epiecon.runs.tables.conventions import Convention
-from epiecon.runs.tables.dates import as_date
+from epiecon.runs.tables.conventions import Convention, date_order, decimal_mark
 from epiecon.runs.tables.options import TableOptions, setting
+from epiecon.runs.tables.quantities import NUMBER, form_of
 from epiecon.runs.tables.source import Chunk, Request, Source
 
 Kind = Literal["number", "integer", "text", "date", "auto"]
 _NUMERIC = ("number", "integer", "auto")
+_COUNTRY_CODE = re.compile("[A-Z]{2}")
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 
 
@@ -37,11 +37,14 @@ class Column:
     kind: str
     """A `Kind`, or "extra" for a column that is only passed on."""
     may_be_missing: bool
+    may_be_quantity: bool = False
     holds_country_codes: bool | None = None
+    bare_na: np.ndarray | None = None
+    """The lines in which the quoting shows NA to be a missing value."""
 
 
 class NotNumbers(Exception):
-    """A column of the kind "auto" has become "text", so reading must start again."""
+    """A column that might have been numbers has become "text", so reading must start again."""
 
 
 @dataclass(frozen=True)
@@ -73,22 +76,13 @@ class Converter:
     def __init__(self, source: Source, columns: Sequence[Column], options: TableOptions) -> None:
         self.source, self.columns, self.options = source, columns, options
         self.markers = {"", *(MISSING if options.missing is None else options.missing)}
-        self.notes: dict[str, None] = dict.fromkeys(source.notes)
-        self.decimal = Convention(
-            "decimal",
-            {".": "point", ",": "comma"},
-            as_number,
-            partial(self._all_texts, _NUMERIC),
-            options.decimal,
+        self.notes: dict[str, None] = {}
+        self.decimal = decimal_mark(
+            lambda: self._all_texts(self._positions(_NUMERIC)),
+            options,
             presume=lambda text: "." if source.point_is_decimal and "." in text else None,
         )
-        self.date_order = Convention(
-            "date_order",
-            {"dmy": "dmy", "mdy": "mdy"},
-            as_date,
-            partial(self._all_texts, ("date",)),
-            options.date_order,
-        )
+        self.date_order = date_order(lambda: self._all_texts(self._positions(("date",))), options)
 
     def converted(self) -> Iterator[tuple[Chunk, pd.DataFrame]]:
         request = Request(
@@ -97,6 +91,7 @@ class Converter:
             numbers=self._positions(("number", "integer")),
             maybe_codes=self._positions(("auto",)),
             decimal=self.decimal.choice,
+            dates=self._positions(("date",)),
         )
         for chunk in self.source.chunks(request):
             yield chunk, self._frame(chunk) if len(chunk.lines) else pd.DataFrame()
@@ -113,7 +108,7 @@ class Converter:
         raw = chunk.cells[column.position].reset_index(drop=True)
         cells = _Cells(column, raw, chunk.lines, self.source)
         readers: Mapping[str, Callable[[_Cells], Any]] = {
-            "number": self._numbers,
+            "number": self._quantities if column.may_be_quantity else self._numbers,
             "integer": self._integers,
             "text": self._texts,
             "date": self._dates,
@@ -136,6 +131,18 @@ class Converter:
             np.where(np.isin(values, np.array(coded, float)), np.nan, values) if coded else values
         )
 
+    def _quantities(self, cells: _Cells) -> Any:
+        """Amounts and dates are left as text, to be read once the whole column is known."""
+        if _is_time(cells.raw):
+            return cells.raw
+        try:
+            return self._numbers(cells)
+        except InputError:
+            if all(form_of(as_text(cell)) in ("", NUMBER) for cell in cells.distinct()[1]):
+                raise
+        cells.column.kind = "text"
+        raise NotNumbers
+
     def _integers(self, cells: _Cells) -> Any:
         values = self._numbers(cells)
         cells.refuse(values % 1 > 0, "is not a whole number")
@@ -151,7 +158,7 @@ class Converter:
 
     def _numbers_or_labels(self, cells: _Cells) -> Any:
         raw = cells.raw
-        if isinstance(raw.dtype, pd.CategoricalDtype) or is_datetime64_any_dtype(raw):
+        if isinstance(raw.dtype, pd.CategoricalDtype) or _is_time(raw):
             return raw
         if self._has_labels(cells):
             cells.column.kind = "text"
@@ -166,8 +173,10 @@ class Converter:
         if any(is_code(t) for t, c in zip(texts, distinct, strict=True) if type(c) is not float):
             return True
         words = np.array([t not in self.markers and _is_word(t) for t in texts] + [False])[codes]
-        if 0 < words.mean() <= 0.5:
-            row = int(np.argmax(words))
+        filled = np.array([text not in self.markers for text in texts] + [False])[codes]
+        row = int(np.argmax(words))
+        is_stray = 0 < words.sum() <= filled.sum() / 2
+        if is_stray and not (cells.column.may_be_quantity and form_of(texts[codes[row]])):
             note = f"{cells.where(row)}: {shown(cells.raw.iloc[row])} is not a number"
             self.notes[f"{note}, so the whole column is read as text."] = None
         return words.any()
@@ -176,7 +185,22 @@ class Converter:
         codes, distinct = cells.distinct()
         texts = [as_text(cell) for cell in distinct]
         markers = self._text_markers(cells.column, texts)
-        return _text_column([None if text in markers else text for text in texts] + [None], codes)
+        values = _text_column([None if text in markers else text for text in texts] + [None], codes)
+        if "NA" in texts and "NA" not in markers and self.options.missing is None:
+            return values.mask(self._missing_by_quotes(cells))
+        return values
+
+    def _missing_by_quotes(self, cells: _Cells) -> np.ndarray:
+        column = cells.column
+        if column.bare_na is None:
+            column.bare_na = self.source.lines_with_bare_na(column.position)
+        start = f"In column '{column.name}',"
+        if len(column.bare_na):
+            self.notes[f"{start} NA without quotes is read as a missing value."] = None
+        elif column.may_be_missing:
+            note = f"{start} 'NA' is read as a name, such as Namibia's. If it is a missing value,"
+            self.notes[f"{note} pass {setting('missing', 'NA')}."] = None
+        return np.isin(cells.lines, column.bare_na)
 
     def _text_markers(self, column: Column, texts: list[str]) -> set[str]:
         """NA is also Namibia, so it is a name among other codes or where none may be missing."""
@@ -186,7 +210,8 @@ class Converter:
             return {""}
         if column.holds_country_codes is None:
             names = set(texts) - self.markers
-            column.holds_country_codes = all(re.fullmatch("[A-Z]{2}", name) for name in names)
+            names = names or set(self._all_texts([column.position])) - self.markers
+            column.holds_country_codes = bool(names) and all(map(_COUNTRY_CODE.fullmatch, names))
         markers = self.markers - ({"None", "NA"} if column.holds_country_codes else {"None"})
         for marker in sorted(markers.intersection(texts) - {""}):
             note = f"In column '{column.name}', '{marker}' is read as a missing value."
@@ -215,19 +240,22 @@ class Converter:
                 value = cell
             elif (text := as_text(cell)) in self.markers:
                 value = None
-            elif (value := convention.read(text, locate)) is None:
-                reason = convention.conflict(text)
-                raise InputError(f"{locate()}: {shown(text)} is not {noun}.{reason}")
+            else:
+                value = convention.require(text, locate, noun)
             values[code] = value
         return values[codes]
 
     def _positions(self, kinds: Sequence[str]) -> list[int]:
         return [column.position for column in self.columns if column.kind in kinds]
 
-    def _all_texts(self, kinds: Sequence[str]) -> Iterator[str]:
-        for chunk in self.source.chunks(Request(self._positions(kinds))):
+    def _all_texts(self, positions: Sequence[int]) -> Iterator[str]:
+        for chunk in self.source.chunks(Request(positions)):
             for raw in chunk.cells.values():
                 yield from (as_text(cell) for cell in raw.unique() if isinstance(cell, str))
+
+
+def _is_time(cells: pd.Series) -> bool:
+    return cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype)
 
 
 def _is_word(text: str) -> bool:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables.cells import shown
-from epiecon.runs.tables.options import setting
+from epiecon.runs.tables.cells import as_number, shown
+from epiecon.runs.tables.dates import as_date
+from epiecon.runs.tables.options import TableOptions, setting
 
 
 @dataclass
@@ -24,7 +25,13 @@ class Convention:
     """The choice for a doubtful cell, if no other cell tells."""
     evidence: str | None = None
 
-    def read(self, text: str, locate: Callable[[], str]) -> Any:
+    def require(self, text: str, locate: Callable[[], str], noun: str) -> Any:
+        """The value of a cell, which must be `noun`."""
+        if (value := self._read(text, locate)) is None:
+            raise InputError(f"{locate()}: {shown(text)} is not {noun}.{self._conflict(text)}")
+        return value
+
+    def _read(self, text: str, locate: Callable[[], str]) -> Any:
         """The value of a cell, or None if it has none."""
         if self.choice is not None:
             return self.parse(text, self.choice)
@@ -44,7 +51,7 @@ class Convention:
             )
         return self.parse(text, self.choice)
 
-    def conflict(self, text: str) -> str:
+    def _conflict(self, text: str) -> str:
         """A sentence for a cell that only the other choice could read."""
         if self.choice is None or all(self.parse(text, c) is None for c in self.choices):
             return ""
@@ -58,6 +65,21 @@ class Convention:
             if len(fitting) == 1:
                 self.choice, self.evidence = fitting[0], text
                 return
+
+
+def decimal_mark(
+    all_texts: Callable[[], Iterator[str]],
+    options: TableOptions,
+    presume: Callable[[str], str | None],
+    parse: Callable[[str, str], float | None] = as_number,
+) -> Convention:
+    marks = {".": "point", ",": "comma"}
+    return Convention("decimal", marks, parse, all_texts, options.decimal, presume)
+
+
+def date_order(all_texts: Callable[[], Iterator[str]], options: TableOptions) -> Convention:
+    orders = {"dmy": "dmy", "mdy": "mdy"}
+    return Convention("date_order", orders, as_date, all_texts, options.date_order)
 
 
 def _plain(value: Any) -> str:

@@ -1,15 +1,17 @@
-"""Reading one cell as a date."""
+"""Reading one cell as a date, a month or a quarter."""
 
 import re
 import unicodedata
 from datetime import datetime
+
+import pandas as pd
 
 _MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
 )  # fmt: skip
 _CLOCK = re.compile(
-    r"(?:t|,?\s+)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(?:z|utc|[-+]\d\d:?\d\d)?$"
+    r"(?:t|,?\s+|(?<=[a-z]\d{4}):)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(?:z|utc|[-+]\d\d:?\d\d)?$"
 )
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
@@ -30,6 +32,16 @@ _SPELLINGS = {
     "dmy": [re.compile(pattern) for pattern in (*_UNAMBIGUOUS, _DAY_FIRST)],
     "mdy": [re.compile(pattern) for pattern in (*_UNAMBIGUOUS, _MONTH_FIRST)],
 }
+_FULL_YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
+_PERIODS = {
+    "M": [
+        rf"{_FULL_YEAR}(?:[-/]|-?m)(?P<part>\d\d?)",
+        rf"{_FULL_YEAR} ?年 ?(?P<part>\d\d?) ?月",
+        rf"(?P<part>\d\d?|[a-z]{{3,9}})(?:[-/]|(?<=[a-z])\.? ?){_FULL_YEAR}",
+        rf"{_FULL_YEAR}[- ](?P<part>[a-z]{{3,9}})",
+    ],
+    "Q": [rf"{_FULL_YEAR}[-/ ]?q(?P<part>[1-4])", rf"q(?P<part>[1-4])[-/ ]?{_FULL_YEAR}"],
+}
 _FIRST_SHORT_YEAR = 1969
 
 
@@ -46,6 +58,19 @@ def as_date(text: str, order: str) -> datetime | None:
             _year(found["year"]), _month(found["month"]), int(found.groupdict().get("day") or 1)
         )
         return _at(date, clock) if clock else date
+    except ValueError:
+        return None
+
+
+def as_period(text: str, frequency: str) -> pd.Period | None:
+    """None unless the text is a month ("M") or a quarter ("Q") with its year."""
+    text = unicodedata.normalize("NFKC", text).lower()
+    found = next(filter(None, (re.fullmatch(form, text) for form in _PERIODS[frequency])), None)
+    if found is None:
+        return None
+    try:
+        month = _month(found["part"]) * (3 if frequency == "Q" else 1)
+        return pd.Period(datetime(int(found["year"]), month, 1), frequency)
     except ValueError:
         return None
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from epiecon.runs.errors import InputError
 from epiecon.runs.tables.blocks import parse_block
-from epiecon.runs.tables.cells import MISSING, UNDECODED, shown
+from epiecon.runs.tables.cells import MISSING, UNDECODED, as_text, shown
 from epiecon.runs.tables.encoding import CODE_PAGES, detect_encoding, marked_encoding
 from epiecon.runs.tables.header import SAMPLE_ROWS, Header, find_header
-from epiecon.runs.tables.options import ENCODING_ADVICE, TableOptions, setting
+from epiecon.runs.tables.options import ENCODING_ADVICE, TableOptions, code_page_note, setting
 from epiecon.runs.tables.records import Records, sample_records
 from epiecon.runs.tables.rows import gather, is_total
 from epiecon.runs.tables.source import Chunk, Request, Source
@@ -42,6 +42,9 @@ class DelimitedText(Source):
         with self._open() as stream:
             lines = list(islice(self._lines(stream), SAMPLE_ROWS + (options.header_line or 0)))
         self._delimiter, self._header = self._find_layout(lines, wanted)
+        if self._has_row_names(lines):
+            names, width = ["", *self._header.names], self._header.width + 1
+            self._header = self._header._replace(names=names, width=width)
         self.header = self._header.names
         self._header_text = lines[self._header.line - 1]
         self.point_is_decimal = self._delimiter == ","
@@ -59,6 +62,23 @@ class DelimitedText(Source):
                     self._refuse_undecoded_cells(chunk)
                 yield chunk
                 size = min(8 * size, BLOCK_CHARACTERS)
+
+    def lines_with_bare_na(self, position: int) -> np.ndarray:
+        lines, has_quotes = [], False
+        with self._open() as stream:
+            line = self._skip_header(stream)
+            records = Records(self._lines(stream), self._delimiter, self.name, line)
+            for line, cells in records.take():
+                text = as_text(cells[position]) if position < len(cells) else ""
+                if not text or cells[0].startswith("#") or is_total(cells):
+                    continue
+                if records.is_quoted(position):
+                    has_quotes = True
+                elif text == "NA":
+                    lines.append(line)
+                else:
+                    return np.empty(0, np.int64)
+        return np.array(lines if has_quotes else [], np.int64)
 
     def _chunk(self, block: str, rest: IO[str], line: int, request: Request) -> tuple[Chunk, int]:
         """The rows that start in a block, and the line after them."""
@@ -106,10 +126,7 @@ class DelimitedText(Source):
             stream.seek(0)
             encoding = stated or detect_encoding(stream)
         if not stated and encoding in CODE_PAGES:
-            self.notes.append(
-                f"{self.name} is not UTF-8, and was read as {CODE_PAGES[encoding]}. "
-                f"If its names look wrong, pass {setting('encoding', 'NAME')}."
-            )
+            self.notes.append(code_page_note(self.name, CODE_PAGES[encoding]))
         return encoding
 
     def _find_layout(self, lines: list[str], wanted: Collection[str]) -> tuple[str, Header]:
@@ -133,6 +150,33 @@ class DelimitedText(Source):
             raise InputError(f"{self.name} is empty: it has no header.")
         best = max(layouts, key=lambda delimiter: layouts[delimiter][0])
         return best, layouts[best][1]
+
+    def _has_row_names(self, lines: list[str]) -> bool:
+        """R's write.table starts each row with its name in quotes, and the header with nothing.
+
+        A decimal comma or a last column with no name also adds a cell, so less is not enough.
+        """
+        if self._options.row_names is not None:
+            return self._options.row_names
+        sample = sample_records(lines, self._delimiter)
+        rows = [row for row in sample if row.line > self._header.line and any(row.cells)]
+        rows = rows[:-1] if len(lines) >= SAMPLE_ROWS else rows  # The last may be cut short.
+        names = [row.cells[0] for row in rows]
+        found = (
+            all(len(row.cells) == self._header.width + 1 for row in rows)
+            and any(as_text(row.cells[-1]) for row in rows)
+            and all(
+                lines[n - 1].startswith('"') for n in [self._header.line, *(r.line for r in rows)]
+            )
+            and len(set(names)) == len(names)
+            and (self._delimiter != "," or all(map(str.isdigit, names)))
+        )
+        if found:
+            self.notes.append(
+                f"{self.name}: the first cell of each row is read as R's row name, since the "
+                f"header is one cell short. If it is not, pass {setting('row_names', 'false')}."
+            )
+        return found
 
     def _refuse_undecoded_names(self, request: Request) -> None:
         for position in request.positions:

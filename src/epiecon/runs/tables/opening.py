@@ -18,7 +18,8 @@ from epiecon.runs.files import user_path
 from epiecon.runs.tables.delimited import DelimitedText
 from epiecon.runs.tables.options import TableOptions
 from epiecon.runs.tables.source import Source, refusing_damage
-from epiecon.runs.tables.typed import Frame, Parquet, Stata
+from epiecon.runs.tables.stata import Stata
+from epiecon.runs.tables.typed import Frame, Parquet
 from epiecon.runs.tables.workbook import Workbook
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
@@ -60,7 +61,7 @@ def _by_content(name: str, path: Path, wanted: Collection[str], options: TableOp
     if start.startswith(b"PAR1\x15"):
         return Parquet(name, path)
     if _STATA.match(start):
-        return Stata(name, path)
+        return Stata(name, path, options)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     return DelimitedText(name, path, wanted, options)

@@ -1,6 +1,6 @@
 """What a user can say about a file, where the file itself leaves a doubt."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
@@ -23,6 +23,8 @@ class TableOptions(Section):
     missing: tuple[str, ...] | None = None
     """What marks a missing value besides an empty cell, in place of the usual NA, NaN and so on."""
     keep_total_row: bool = False
+    row_names: bool | None = None
+    """Whether each row starts with a name that has no cell in the header, as R writes it."""
 
     @classmethod
     def from_assignments(cls, assignments: Iterable[str]) -> "TableOptions":
@@ -67,9 +69,20 @@ class TableOptions(Section):
         return [str(marker).strip() for marker in markers]
 
 
+def table_options(given: TableOptions | Mapping[str, Any] | None) -> TableOptions | None:
+    return validate(TableOptions, given) if isinstance(given, Mapping) else given
+
+
 def setting(key: str, value: str) -> str:
     """How to give an option, for the end of a message."""
     return f"--format {key}={value} (in a config, the key data.format.{key})"
+
+
+def code_page_note(name: str, code_page: str) -> str:
+    return (
+        f"{name} is not UTF-8, and was read as {code_page}. "
+        f"If its names look wrong, pass {setting('encoding', 'NAME')}."
+    )
 
 
 ENCODING_ADVICE = (

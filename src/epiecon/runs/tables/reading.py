@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from epiecon.runs.tables.columns import Column, Converter, NotNumbers
 from epiecon.runs.tables.header import match_columns
 from epiecon.runs.tables.opening import TableSource, open_source
 from epiecon.runs.tables.options import TableOptions, setting
+from epiecon.runs.tables.quantities import as_quantities, departure
 from epiecon.runs.tables.source import CHUNK_ROWS, Source
 
 # The chunks, the whole that they are joined into, and some room for text.
@@ -33,6 +34,8 @@ class Table:
     lines: np.ndarray = field(repr=False)
     """The line of the file on which each row starts."""
     origin: str = field(repr=False)
+    forms: dict[str, str] = field(default_factory=dict)
+    """Of the `quantities` that are not plain numbers: "%", "$", "date", "month" and so on."""
 
     def where(self, row: int) -> str:
         """The place of `frame.iloc[row]` for a message, such as "states.csv, line 7"."""
@@ -54,6 +57,7 @@ def read_table(
     optional: Mapping[str, str] | None = None,
     keep_extra: bool = False,
     allow_missing: bool | Collection[str] = False,
+    quantities: Collection[str] = (),
     options: TableOptions | None = None,
 ) -> Table:
     """Read the named columns, each of a `Kind`, from a file, a DataFrame or "-" for stdin.
@@ -61,7 +65,8 @@ def read_table(
     The frame has them under these names, with those of `optional` that exist. `keep_extra` adds
     the other columns as the user's text, and keeps the order of the file. A missing value is an
     error, except in the columns of `allow_missing` (True for all), where it is NaN and its row
-    is kept. An "auto" column is numbers if every cell is one, and otherwise text.
+    is kept. An "auto" column is numbers if every cell is one, and otherwise text. The
+    "number" and "auto" columns among `quantities` may also hold money, percentages or dates.
     """
     options, optional = options or TableOptions(), optional or {}
     with open_source(source, [*columns, *optional], options) as opened:
@@ -71,10 +76,13 @@ def read_table(
             f"Reading {opened.name}",
             "Use fewer rows or columns.",
         )
-        converter = Converter(opened, plan, options)
-        while True:
+        for column in plan:
+            column.may_be_quantity = column.name in quantities
+        converter, table = Converter(opened, plan, options), None
+        while table is None:
             with suppress(NotNumbers):
-                return _joined(list(_tables(converter)), plan)
+                table = _joined(list(_tables(converter)), plan)
+    return _with_quantities(table, plan, {**optional, **columns}, options)
 
 
 def iter_table(
@@ -148,7 +156,8 @@ def _tables(converter: Converter) -> Iterator[Table]:
             held = Table(frame, {}, [], chunk.lines, origin)
     if held is None:
         raise InputError(f"{source.name} has a header, but no rows of data.")
-    notes = [*converter.notes, *(_drop_note(source, *item) for item in dropped.items())]
+    notes = [*dict.fromkeys([*source.notes, *converter.notes])]
+    notes += [_drop_note(source, *item) for item in dropped.items()]
     yield Table(held.frame, dict(dropped), notes, held.lines, origin)
 
 
@@ -166,6 +175,18 @@ def _joined(tables: list[Table], plan: list[Column]) -> Table:
             frame.isetitem(index, frame.iloc[:, index].astype(np.int64))
     lines = np.concatenate([table.lines for table in tables])
     return Table(frame, tables[-1].dropped, tables[-1].notes, lines, tables[-1].origin)
+
+
+def _with_quantities(
+    table: Table, plan: list[Column], kinds: Mapping[str, str], options: TableOptions
+) -> Table:
+    chosen = [column for column in plan if column.may_be_quantity]
+    forms, notes = as_quantities(table.frame, [c.name for c in chosen], table.where, options)
+    for column in chosen:
+        if kinds[column.name] == "number" and column.kind == "text" and column.name not in forms:
+            problem = departure(table.frame[column.name], table.where)[1]
+            raise InputError(f"{problem or f'The column {column.name!r} does not hold numbers'}.")
+    return replace(table, notes=[*table.notes, *notes], forms=forms)
 
 
 def _is_whole(column: pd.Series) -> bool:

@@ -1,6 +1,8 @@
 """Splitting lines of text into rows of cells."""
 
 import csv
+import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -20,18 +22,24 @@ class Records:
         self._row_lines: list[str] = []
         self._reader = csv.reader(self._noted(lines), delimiter=delimiter, skipinitialspace=True)
 
-    def take(self, line_count: int) -> Iterator[Record]:
+    def take(self, line_count: float = math.inf) -> Iterator[Record]:
         """The rows that start in the next lines."""
         end = self.next_line + line_count
-        while self.next_line < end:
-            record = Record(self.next_line, self._next_cells())
+        while self.next_line < end and (cells := self._next_cells()) is not None:
+            record = Record(self.next_line, cells)
             self.next_line += len(self._row_lines)
             yield record
 
-    def _next_cells(self) -> list[str]:
+    def is_quoted(self, position: int) -> bool:
+        """Whether a cell of the latest row stands in quotes."""
+        mark = re.escape(self._delimiter)
+        cell = rf""" *+(?:"(?:[^"]|"")*+")?+[^{mark}]*+{mark}"""
+        return re.match(rf'(?:{cell}){{{position}}} *"', "".join(self._row_lines)) is not None
+
+    def _next_cells(self) -> list[str] | None:
         self._row_lines.clear()
         try:
-            cells = next(self._reader)
+            cells = next(self._reader, None)
             if len(self._row_lines) > 1:
                 # A stray quote would silently swallow the rows below it.
                 strictly = csv.reader(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epiecon.runs.errors import InputError
 from epiecon.runs.tables.cells import as_text, shown
+from epiecon.runs.tables.options import setting
 from epiecon.runs.tables.records import Record
 from epiecon.runs.tables.source import Chunk, Request, Source
 
@@ -73,6 +74,8 @@ def _misfit(record: Record, source: Source) -> str:
         if count > width
         else "Complete the row, or remove it if it is a note."
     )
+    if count == width + 1:
+        advice += f" If the rows start with R's row names, pass {setting('row_names', 'true')}."
     return (
         f"{source.name}, {source.unit} {record.line}: the header has {width} cells, "
         f"and this row has {count}: {start}. {advice}"

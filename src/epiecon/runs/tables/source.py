@@ -37,6 +37,8 @@ class Request:
     """The same, unless a cell has leading zeros."""
     decimal: str | None = None
     """While it is unknown, a cell with a point or a comma is not plainly a number."""
+    dates: Collection[int] = ()
+    """These are wanted as dates, where a format could also give a count of months or years."""
 
 
 class Source(ABC):
@@ -53,6 +55,10 @@ class Source(ABC):
     @abstractmethod
     def chunks(self, request: Request) -> Iterator[Chunk]:
         """The data rows from the start; it may be called again."""
+
+    def lines_with_bare_na(self, position: int) -> np.ndarray:
+        """Where NA has no quotes in a column whose other cells all have: R's missing value."""
+        return np.empty(0, np.int64)
 
     def where(self, line: int, position: int) -> str:
         return f"{self.name}, {self.unit} {line}, column '{self.header[position]}'"

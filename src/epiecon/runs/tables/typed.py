@@ -1,4 +1,4 @@
-"""Sources whose columns have types of their own: DataFrames, Stata and Parquet."""
+"""Sources whose columns have types of their own: DataFrames and Parquet."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -12,52 +12,34 @@ from epiecon.runs.tables.cells import as_text
 from epiecon.runs.tables.source import CHUNK_ROWS, Chunk, Request, Source, refusing_damage
 
 
-class _Typed(Source):
+class Typed(Source):
     unit = "row"
     is_typed = True
 
     @abstractmethod
-    def _frames(self, positions: list[int]) -> Iterator[pd.DataFrame]:
+    def _columns(self, positions: list[int], request: Request) -> Iterator[list[pd.Series]]:
         """Consecutive rows of these columns, in this order."""
 
     def chunks(self, request: Request) -> Iterator[Chunk]:
         positions, row = sorted(set(request.positions)), 1
-        for frame in self._frames(positions):
-            cells = {position: frame.iloc[:, index] for index, position in enumerate(positions)}
-            yield Chunk(cells, row + np.arange(len(frame)))
-            row += len(frame)
+        for columns in self._columns(positions, request):
+            count = len(columns[0]) if columns else int(self.estimated_rows)
+            yield Chunk(dict(zip(positions, columns, strict=True)), row + np.arange(count))
+            row += count
 
 
-class Frame(_Typed):
+class Frame(Typed):
     def __init__(self, frame: pd.DataFrame) -> None:
         levels = [name for name in frame.index.names if name is not None and name not in frame]
         self._frame = frame.reset_index(levels) if levels else frame
         self.name, self.notes, self.estimated_rows = "The DataFrame", [], len(frame)
         self.header = [as_text(name) for name in self._frame.columns]
 
-    def _frames(self, positions: list[int]) -> Iterator[pd.DataFrame]:
-        yield self._frame.iloc[:, positions]
+    def _columns(self, positions: list[int], request: Request) -> Iterator[list[pd.Series]]:
+        yield [self._frame.iloc[:, position] for position in positions]
 
 
-class Stata(_Typed):
-    """A labelled variable is read as its codes, as Stata's own estimators read it."""
-
-    def __init__(self, name: str, path: Path) -> None:
-        self.name, self._path, self.notes = name, path, []
-        with refusing_damage(name, "a Stata file"), pd.read_stata(path, iterator=True) as reader:
-            self.header = list(reader.variable_labels())
-        self.estimated_rows = path.stat().st_size / (4 * max(len(self.header), 1))
-
-    def _frames(self, positions: list[int]) -> Iterator[pd.DataFrame]:
-        with (
-            refusing_damage(self.name, "a Stata file"),
-            pd.read_stata(self._path, convert_categoricals=False, chunksize=CHUNK_ROWS) as reader,
-        ):
-            for frame in reader:
-                yield frame.iloc[:, positions]
-
-
-class Parquet(_Typed):
+class Parquet(Typed):
     def __init__(self, name: str, path: Path) -> None:
         self.name, self._path, self.notes = name, path, []
         self._open = import_extra("pyarrow.parquet", "panel").ParquetFile
@@ -66,9 +48,10 @@ class Parquet(_Typed):
             self.estimated_rows = file.metadata.num_rows
         self.header = [as_text(name) for name in self._stored]
 
-    def _frames(self, positions: list[int]) -> Iterator[pd.DataFrame]:
+    def _columns(self, positions: list[int], request: Request) -> Iterator[list[pd.Series]]:
         names = [self._stored[position] for position in positions]
         with refusing_damage(self.name, "a Parquet file"), self._open(self._path) as file:
             for batch in file.iter_batches(CHUNK_ROWS, columns=names):
                 # As floats, long identifiers with a gap among them would lose digits.
-                yield batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)[names]
+                frame = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
+                yield [frame[name] for name in names]
