@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from epiecon import ConvergenceError, InputError
 from epiecon.estimators import cox, estimate
@@ -94,5 +97,118 @@ def test_bad_input_is_named(formula, options, message):
 
 def test_wrong_risk_sets_fail(monkeypatch):
     right = cox.RiskSets.build
-    monkeypatch.setattr(cox.RiskSets, "build", lambda *arguments: right(*arguments[:3], False))
+    monkeypatch.setattr(cox.RiskSets, "build", lambda spells, efron: right(spells, False))
     assert not estimate("cox", stays(), "t ~ x | site", event="d").verified
+
+
+def spells(seed, step):
+    """With late entry, which leaves gaps in which no one is at risk."""
+    rows, random = stays(60, seed, step), np.random.default_rng(seed + 100)
+    entry = step * np.round(random.choice([-1, 0, 20], 60) / step + random.random(60) / step)
+    return rows.assign(t=(rows["t"] + entry).round(6), s=entry.round(6), w=random.uniform(1, 3, 60))
+
+
+def weighted_loglik(rows, slope, ties):
+    """As R's survival defines it: tied events share their mean weight."""
+    total, (time, died, x, site, entry, weight) = 0.0, rows.to_numpy().T
+    risk = weight * np.exp(slope * x)
+    for place, moment in set(zip(site[died == 1], time[died == 1], strict=True)):
+        at_risk = (site == place) & (time >= moment) & (entry < moment)
+        dying = at_risk & (time == moment) & (died == 1)
+        gone = (ties == "efron") * np.arange(dying.sum()) / dying.sum() * risk[dying].sum()
+        total += weight[dying] @ (slope * x[dying])
+        total -= weight[dying].mean() * np.log(risk[at_risk].sum() - gone).sum()
+    return total
+
+
+@given(st.integers(0, 99), st.sampled_from([1e-3, 0.1, 1.0]), st.sampled_from(["efron", "breslow"]))
+def test_late_entry_and_weights_follow_the_definition(seed, step, ties):
+    rows, options = spells(seed, step), {"event": "d", "entry": "s", "weights": "w"}
+    result = estimate("cox", rows, "t ~ x | site", ties=ties, vcov="model", **options)
+    low, middle, high = (
+        weighted_loglik(rows, result.coef["x"] + h, ties) for h in (-1e-3, 0, 1e-3)
+    )
+    assert result.verified
+    assert result.statistics["loglik"] == pytest.approx(middle)
+    assert high - low == pytest.approx(0, abs=1e-7)
+    assert result.se["x"] ** -2 == pytest.approx((2 * middle - low - high) / 1e-6, rel=1e-4)
+
+
+def test_robust_errors_are_the_effects_of_each_weight():
+    """The infinitesimal jackknife, which is the default for weights that are not whole."""
+    rows, options = spells(0, 0.5)[:30], {"event": "d", "entry": "s", "weights": "w"}
+    result = estimate("cox", rows, "t ~ x", **options)
+    changes = [
+        estimate("cox", rows.assign(w=rows["w"] * (1 + 1e-4 * heavier)), "t ~ x", **options).coef
+        - result.coef
+        for heavier in np.eye(len(rows))
+    ]
+    assert result.errors == "robust"
+    assert result.se["x"] == pytest.approx(np.linalg.norm(changes) / 1e-4, rel=1e-3)
+
+
+def test_splitting_or_repeating_rows_changes_nothing():
+    rows = stays().assign(s=0.0, person=np.arange(200), w=1 + np.arange(200) % 3)
+    long = rows["t"] > 0.5
+    pieces = pd.concat([rows[~long], rows[long].assign(t=0.5, d=0), rows[long].assign(s=0.5)])
+    options = {"event": "d", "cluster": "person", "ties": "breslow"}
+    whole = estimate("cox", rows.loc[rows.index.repeat(rows["w"])], "t ~ x | site", **options)
+    split = estimate("cox", pieces, "t ~ x | site", entry="s", weights="w", **options)
+    pd.testing.assert_frame_equal(split.tidy(), whole.tidy())
+    tables = [
+        fit.baseline.table.set_index(["stratum", "time"]).sort_index() for fit in (split, whole)
+    ]
+    pd.testing.assert_frame_equal(*tables, check_dtype=False)
+
+
+@pytest.mark.parametrize("ties", ["efron", "breslow"])
+@pytest.mark.parametrize("unit", [1, 1e-9, 1e6])
+def test_rounding_splits_no_tie(ties, unit):
+    rows = stays(step=0.1).round(1).assign(start=np.linspace(50, 75, 200).round(1))
+    rows["end"] = (rows["start"] + rows["t"]).round(1)
+    typed = estimate("cox", rows, "t ~ x", event="d", ties=ties)
+    computed = estimate("cox", rows, f"I({unit} * (end - start)) ~ x", event="d", ties=ties)
+    pd.testing.assert_frame_equal(computed.tidy(), typed.tidy())
+    assert len(computed.baseline.table) == len(typed.baseline.table)
+    assert "only by rounding" in computed.notes[0]
+
+
+def test_an_entry_is_tied_with_an_event_despite_rounding():
+    rows = pd.DataFrame({"s": [0, 0, 0.3, 0.3], "t": [0.1 + 0.2, 1, 1, 0.1 + 0.2], "d": 1})
+    result = estimate("cox", rows, "t ~ 1", event="d", entry="s")
+    assert result.baseline.table["at_risk"].tolist() == [2, 2]
+    assert result.dropped == {"no time at risk": 1}
+    with pytest.raises(InputError, match=r"row 1: 't' is 0\.3, but it cannot be later than 's'"):
+        estimate("cox", rows, "s ~ 1", event="d", entry="t")
+
+
+def test_no_regressor_gives_the_survival_curve(cli):
+    rows = stays()
+    rows.to_csv("rows.csv")
+    files = ["--baseline", "b.csv", "--csv", "a.csv", "--latex", "a.tex", "--plot", "a.png"]
+    outcome = cli("estimate", "cox", "rows.csv", "t ~ 1", "--event", "d", "--percent", *files)
+    table = pd.read_csv("b.csv")
+    curve = stats.ecdf(stats.CensoredData.right_censored(rows["t"], rows["d"] == 0)).sf
+    assert (outcome.status, "kaplan_meier" in outcome.stdout) == (0, True)
+    assert table["kaplan_meier"].to_numpy() == pytest.approx(curve.evaluate(table["time"] + 1e-9))
+    assert estimate("cox", rows, "t ~ 1 | site", event="d", cluster="site").verified
+
+
+@pytest.mark.parametrize("terms", ["1", "x"])
+def test_risk_sets_that_ignore_entry_fail(monkeypatch, terms):
+    right = cox.RiskSets.build
+    monkeypatch.setattr(
+        cox.RiskSets, "build", lambda s, efron: right(replace(s, entry=None), efron)
+    )
+    result = estimate("cox", spells(0, 0.1), f"t ~ {terms}", event="d", entry="s")
+    assert {check.passed for check in result.checks} == {False}
+
+
+@pytest.mark.parametrize(
+    "event", ["status == 2", "how == 'dead'", "status > 1 | x > 99", "died-in (30)", "Died_In (30)"]
+)
+def test_the_event_is_a_column_or_an_expression(event):
+    rows = stays()
+    rows = rows.assign(status=rows["d"] + 1, how=np.where(rows["d"], "dead", "alive"))
+    result = estimate("cox", rows.assign(**{"died-in (30)": rows["d"]}), "t ~ x", event=event)
+    assert result.coef["x"] == estimate("cox", rows, "t ~ x", event="d").coef["x"]

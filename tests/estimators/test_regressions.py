@@ -7,7 +7,7 @@ import pytest
 from scipy.special import expit
 
 from epiecon import InputError
-from epiecon.estimators import absorbing, estimate, fixest, glm
+from epiecon.estimators import absorbing, estimate, glm, linear, reweighting
 
 
 @pytest.fixture(scope="module")
@@ -99,11 +99,11 @@ def test_separated_rows_are_dropped(rows, kind, outcome, terms):
     assert result.coef.to_dict() == pytest.approx(expected.coef.to_dict())
 
 
-@pytest.mark.parametrize("pyfixest_gives_up", [False, True])
-def test_fixed_effects_that_separate_only_together(rows, monkeypatch, pyfixest_gives_up):
+@pytest.mark.parametrize("steps_prove_it", [False, True])
+def test_fixed_effects_that_separate_only_together(rows, monkeypatch, steps_prove_it):
     """Two blocks of groups, linked only by rows that are all 0."""
-    if pyfixest_gives_up:
-        monkeypatch.setattr(fixest, "fit_glm", lambda *arguments: None)
+    if not steps_prove_it:
+        monkeypatch.setattr(reweighting, "_HARMLESS", -1)
     link = rows[:8].assign(c=0, t=rows["t"] + 100)
     blocks = pd.concat([rows, rows.assign(g=rows["g"] + 100, t=rows["t"] + 100), link])
     result = estimate("poisson", blocks, "c ~ x | g + t")
@@ -154,8 +154,8 @@ def failed(result):
 
 
 def test_a_wrong_linear_solution_fails(rows, monkeypatch):
-    right = fixest.fit_linear
-    monkeypatch.setattr(fixest, "fit_linear", lambda *arguments: right(*arguments) + 1e-5)
+    right = linear._least_squares
+    monkeypatch.setattr(linear, "_least_squares", lambda *arguments: right(*arguments) + 1e-5)
     assert failed(estimate("ols", rows, "y ~ x | g + t")) == ["score"]
 
 
@@ -163,11 +163,11 @@ def test_a_wrong_linear_solution_fails(rows, monkeypatch):
     ("slope", "level", "name"), [(1e-5, 0, "score"), (0, 1e-4, "fixed effects")]
 )
 def test_a_wrong_optimum_fails(rows, monkeypatch, slope, level, name):
-    right = glm._settle
+    right = glm.settle
 
     def wrong(*arguments):
         found = right(*arguments)
-        return glm._Optimum(found.solution + slope, found.index + level, found.columns)
+        return glm.Optimum(found.solution + slope, found.index + level, found.columns)
 
-    monkeypatch.setattr(glm, "_settle", wrong)
+    monkeypatch.setattr(glm, "settle", wrong)
     assert failed(estimate("poisson", rows, "c ~ x | g + t")) == [name]

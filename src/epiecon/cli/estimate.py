@@ -1,13 +1,15 @@
 """The command estimate."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from epiecon.cli.common import stderr, stdout
+from epiecon.runs.errors import InputError
 
-_KINDS = "ols, iv, logit, poisson, clogit, truncated-poisson, hurdle, zinb or cox."
+_KINDS = "ols, iv, logit, poisson, negbin, clogit, truncated-poisson, hurdle, zinb or cox."
 
 
 def estimate(
@@ -26,7 +28,11 @@ def estimate(
     ] = None,
     weights: Annotated[str | None, typer.Option(metavar="COL", help="Row weights.")] = None,
     event: Annotated[
-        str | None, typer.Option(metavar="COL", help="cox: 1 for the event, 0 if censored.")
+        str | None,
+        typer.Option(metavar="COL", help="cox: 1 for the event and else 0, or as 'status == 2'."),
+    ] = None,
+    entry: Annotated[
+        str | None, typer.Option(metavar="COL", help="cox: the time after which a row is at risk.")
     ] = None,
     ties: Annotated[
         str | None, typer.Option(metavar="efron|breslow", help="cox: by default efron.")
@@ -39,6 +45,13 @@ def estimate(
         typer.Option(metavar="TEST", help="'a', 'a = b' or 'a = 1'. Repeat it for a joint test."),
     ] = None,
     percent: Annotated[bool, typer.Option("--percent", help="Add percentage effects.")] = False,
+    marginal: Annotated[
+        bool, typer.Option("--marginal", help="Add average marginal effects.")
+    ] = False,
+    predict: Annotated[
+        str | None,
+        typer.Option(metavar="TABLE", help="Print these rows as CSV, with their predictions."),
+    ] = None,
     level: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table.")] = None,
@@ -61,6 +74,10 @@ def estimate(
     from epiecon.runs.tables import TableOptions, write_csv
 
     _require_new_files(kind, csv, latex, plot, baseline)
+    if predict and (as_json or predict == data == "-"):
+        other = "--json" if as_json else "DATA"
+        raise InputError(f"--predict and {other} cannot share one stream. Give one of them.")
+    options = TableOptions.from_assignments(formats or [])
     with stderr.status("Estimating"):
         result = estimators.estimate(
             kind,
@@ -70,21 +87,29 @@ def estimate(
             weights=weights,
             vcov=vcov,
             event=event,
+            entry=entry,
             ties=ties,
             inflate=inflate,
-            format=TableOptions.from_assignments(formats or []),
+            format=options,
         )
     summary, text = result.to_dict(), [text_summary(result, result.tidy(level))]
     if percent:
         effects = result.percent_effects(level)
         summary["percent"] = effects.set_index("term").to_dict("index")
         text += ["", text_table(effects)]
+    if marginal:
+        effects = result.marginal_effects(level)
+        summary["marginal_effects"] = effects.to_dict("records")
+        text += ["", "Average marginal effects", text_table(effects)]
     if wald:
         test = result.wald(wald)
         summary["wald"] = test._asdict()
         text += ["", f"Wald statistic {test.statistic:.5g}, {test.df} df, p = {test.p_value:.3g}"]
     if as_json:
         typer.echo(to_json(summary).encode())
+    elif predict:
+        write_csv(result.predict(predict, options), sys.stdout)
+        stderr.print("\n".join(text))
     else:
         stdout.print("\n".join(text))
     for note in result.notes:
@@ -103,8 +128,6 @@ def estimate(
 def _require_new_files(
     kind: str, csv: Path | None, latex: Path | None, plot: Path | None, baseline: Path | None
 ) -> None:
-    from epiecon.runs.errors import InputError
-
     if baseline and kind != "cox":
         raise InputError(f"--baseline is for cox, not for {kind}.")
     if plot and plot.suffix.lower() != ".png":

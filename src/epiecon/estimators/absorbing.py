@@ -8,12 +8,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from epiecon.estimators.design import Design
+from epiecon.estimators.elimination import Elimination, is_small
 from epiecon.estimators.sample import renumbered
 from epiecon.runs.errors import ConvergenceError, InputError, import_extra
 
 MAX_SWEEPS = 300
 """Alternating projections are fastest on well-connected groups. After this many, LSMR is."""
-_TOLERANCE = 1e-9
+TOLERANCE = 1e-9
 _MANY_ROWS = 1_000_000
 # Shares of a column's sum of squares, below which what is left of it is rounding error.
 _LEFT_BY_COLUMNS, _LEFT_BY_GROUPS, _LEFT_BY_MEAN = 1e-11, 1e-13, 1e-26
@@ -39,6 +40,7 @@ def absorb(
     groups: Sequence[np.ndarray],
     weights: np.ndarray | None = None,
     sweeps: int = MAX_SWEEPS,
+    tolerance: float = TOLERANCE,
 ) -> np.ndarray:
     """Residuals of columns of order 1 on the dummies of the groups. May overwrite `values`."""
     if len(groups) == 1:
@@ -49,14 +51,20 @@ def absorb(
             column -= (sums / sizes)[codes]
     if len(groups) <= 1:
         return values
+    if is_small(groups):
+        solver = Elimination(groups, weights)
+        for column in values.T:
+            for effects, codes in zip(solver.solve(column), groups, strict=True):
+                column -= effects[codes]
+        return values
     core = import_extra("pyfixest.core.demean", "panel")
     weights = np.ones(len(values)) if weights is None else weights / weights.mean()
     table = np.array(groups, np.uint64).T
-    residuals, converged = core.demean(values, table, weights, tol=_TOLERANCE, maxiter=sweeps)
+    residuals, converged = core.demean(values, table, weights, tol=tolerance, maxiter=sweeps)
     if not converged:
         residuals, converged, _ = core.demean_within(values, table, weights, 1e-13, 5000)
         # LSMR neglects groups of little weight, which a few projections put right.
-        residuals, _ = core.demean(residuals, table, weights, tol=_TOLERANCE, maxiter=20)
+        residuals, _ = core.demean(residuals, table, weights, tol=tolerance, maxiter=20)
     if not converged:
         raise ConvergenceError(
             "The fixed effects could not be absorbed: their groups are barely connected. "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from epiecon.estimators.risk_sets import running_sums
 from epiecon.runs.errors import InputError
 from epiecon.runs.tables.cells import as_text
 
@@ -17,7 +18,10 @@ class Baseline:
     """
 
     table: pd.DataFrame
-    """stratum, time, at_risk, events, hazard, cumhaz, se; with Efron's ties, also cumhaz_efron."""
+    """stratum, time, at_risk, events, hazard, cumhaz, se; with Efron's ties, also cumhaz_efron.
+
+    A model with no regressor adds kaplan_meier, the share that survives.
+    """
     gradient: np.ndarray = field(repr=False)
     """Of each row's hazard with respect to the coefficients."""
     vcov: np.ndarray = field(repr=False)
@@ -44,10 +48,10 @@ class Baseline:
 
 
 def with_cumulative_hazards(
-    jumps: pd.DataFrame, strata: np.ndarray, gradient: np.ndarray, vcov: np.ndarray
+    jumps: pd.DataFrame, strata: np.ndarray, gradient: np.ndarray, is_plain: bool, vcov: np.ndarray
 ) -> Baseline:
     """`jumps` is in order of time within strata, and may have a column hazard_efron."""
-    drift = pd.DataFrame(gradient).groupby(strata).cumsum().to_numpy()
+    drift = running_sums(gradient, strata)
     noise = (jumps["hazard"] ** 2 / jumps["events"]).groupby(strata).cumsum()
     table = jumps.assign(
         cumhaz=jumps["hazard"].groupby(strata).cumsum(),
@@ -55,4 +59,6 @@ def with_cumulative_hazards(
     )
     if "hazard_efron" in table:
         table["cumhaz_efron"] = table.pop("hazard_efron").groupby(strata).cumsum()
+    if is_plain:
+        table["kaplan_meier"] = (1 - jumps["hazard"]).clip(0).groupby(strata).cumprod()
     return Baseline(table, gradient, vcov)

@@ -1,19 +1,20 @@
-"""Fixed-effects logit, truncated Poisson and hurdle models, by conditioning on each unit's sum."""
+"""Fixed-effects logit and truncated Poisson models, by conditioning on each unit's sum."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import gammaln
 
 from epiecon.estimators.absorbing import find_basis
 from epiecon.estimators.conditioning import condition
 from epiecon.estimators.convolution import convolution_check, moments_by_convolution
+from epiecon.estimators.equation import Equation
 from epiecon.estimators.fit import Fit, Request, score_check
 from epiecon.estimators.formula import Grouping
 from epiecon.estimators.newton import Point, maximise
 from epiecon.estimators.pruning import SEPARATED, Sides, prune_groups, unseparated_design
-from epiecon.estimators.sample import Sample, describe_dropped, renumbered
+from epiecon.estimators.responses import Ratios
+from epiecon.estimators.sample import Sample
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError
 
@@ -42,15 +43,15 @@ class Panel:
 
 
 def fit_clogit(sample: Sample, request: Request) -> Fit:
-    sample.binary(request.formula.outcome)
-    return _extensive(sample, request)
-
-
-def fit_truncated_poisson(sample: Sample, request: Request) -> Fit:
     outcome = request.formula.outcome
-    counts = sample.counts(outcome)
-    sample.refuse(outcome, counts > MAX_COUNT, f"the limit is {MAX_COUNT:,}")
-    sample = prune_groups(sample.without(counts == 0, "zero count"), [_unit(request)])
+    sample.binary(outcome)
+    return _fit(True, sample, request, lambda rows: 2 * rows.numbers(outcome) - 1)
+
+
+def fit_positive_counts(sample: Sample, request: Request) -> Fit:
+    outcome = request.formula.outcome
+    sample.refuse(outcome, sample.numbers(outcome) > MAX_COUNT, f"the limit is {MAX_COUNT:,}")
+    sample = prune_groups(sample, [_unit(request)])
     fit = _fit(False, sample, request, lambda rows: -1.0 * (rows.numbers(outcome) == 1))
     # Units whose counts are all 1 add nothing to the likelihood, but belong to the sample.
     units = sample.codes(_unit(request))
@@ -58,45 +59,16 @@ def fit_truncated_poisson(sample: Sample, request: Request) -> Fit:
     idle = (np.bincount(units, sample.numbers(outcome) - 1) == 0)[units]
     idle[used] = True
     kept = sample.without(~idle, SEPARATED)
-    whole = _widened(fit, kept, request)
-    sizes = {"n_informative": len(fit.sample), "n_units_informative": fit.statistics["n_units"]}
-    # As is usual, the multinomial coefficient is left out.
-    totals = np.bincount(kept.codes(_unit(request)), kept.numbers(outcome))
-    loglik = fit.statistics["loglik"] - gammaln(totals + 1).sum()
-    return replace(whole, statistics={**whole.statistics, **sizes, "loglik": loglik})
-
-
-def fit_hurdle(sample: Sample, request: Request) -> Fit:
-    """Both margins at once, so that robust errors hold their covariance."""
-    sample.counts(request.formula.outcome)
-    parts = {}
-    for margin, solver in (("extensive", _extensive), ("intensive", fit_truncated_poisson)):
-        try:
-            parts[margin] = solver(replace(sample, dropped={}), request)
-        except InputError as error:
-            raise InputError(f"In the {margin} margin: {error}") from None
-    used = np.isin(sample.rows, np.concatenate([fit.sample.rows for fit in parts.values()]))
-    sample = sample.without(~used, "of no use to either margin")
-    fits = [_widened(fit, sample, request) for fit in parts.values()]
-    return Fit(
-        sample,
-        [f"{margin}_{name}" for margin, fit in parts.items() for name in fit.names],
-        [f"{margin}_{name}" for margin, fit in parts.items() for name in fit.collinear],
-        block_diag(*(fit.transform for fit in fits)),
-        np.concatenate([fit.solution for fit in fits]),
-        block_diag(*(fit.information for fit in fits)),
-        lambda: np.hstack([fit.scores() for fit in fits]),
-        [replace(c, name=f"{margin} {c.name}") for margin, f in parts.items() for c in f.checks],
-        {f"n_{margin}": len(fit.sample) for margin, fit in parts.items()}
-        | {"n_units": fits[0].statistics["n_units"]}
-        | {"loglik": sum(fit.statistics["loglik"] for fit in fits)},
-        [
-            f"{margin.capitalize()} margin. {describe_dropped(fit.sample.dropped)}"
-            for margin, fit in parts.items()
-            if fit.sample.dropped
-        ],
-        fits[0].units,
-    )
+    units = kept.codes(_unit(request))
+    totals = np.bincount(units, kept.numbers(outcome))
+    statistics = {
+        "n_units": len(totals),
+        # As is usual, the multinomial coefficient is left out.
+        "loglik": fit.statistics["loglik"] - gammaln(totals + 1).sum(),
+        "n_informative": len(fit.sample),
+        "n_units_informative": fit.statistics["n_units"],
+    }
+    return replace(fit.widened(kept, units), statistics=statistics)
 
 
 def _unit(request: Request) -> Grouping:
@@ -106,11 +78,6 @@ def _unit(request: Request) -> Grouping:
             "Put any other among the regressors, as in 'y ~ x + C(year) | person'."
         )
     return request.formula.effects[0]
-
-
-def _extensive(sample: Sample, request: Request) -> Fit:
-    outcome = request.formula.outcome
-    return _fit(True, sample, request, lambda rows: 2.0 * (rows.numbers(outcome) > 0) - 1)
 
 
 def _fit(is_binary: bool, sample: Sample, request: Request, sides: Sides) -> Fit:
@@ -123,7 +90,7 @@ def _fit(is_binary: bool, sample: Sample, request: Request, sides: Sides) -> Fit
     panel = Panel(
         is_binary,
         np.append(0, np.cumsum(sizes)),
-        1.0 * (observed > 0) if is_binary else observed - 1,
+        observed if is_binary else observed - 1,
         np.ascontiguousarray(basis.values[order]),
         sample.total(formula.regressors.offsets)[order],
         np.ones(len(sizes)),
@@ -150,6 +117,8 @@ def _fit(is_binary: bool, sample: Sample, request: Request, sides: Sides) -> Fit
         ],
         {"n_units": len(sizes), "loglik": point.loglik},
         units=units,
+        equations=[Equation.of(sample, design, basis, formula)],
+        response=Ratios(),
     )
 
 
@@ -171,13 +140,3 @@ def _against_convolution(
         along -= np.average(along, weights=outcome + 1)
         convolved.append(moments_by_convolution(panel.is_binary, outcome, index, along))
     return convolution_check(np.array(ours), np.array(convolved))
-
-
-def _widened(fit: Fit, sample: Sample, request: Request) -> Fit:
-    """The same fit on a larger sample, whose other units have a score of 0."""
-    units = sample.codes(_unit(request))
-    own = units[np.searchsorted(sample.rows, fit.sample.rows)]
-    scores = np.zeros((int(units.max()) + 1, len(fit.solution)))
-    scores[own] = fit.scores()[renumbered(own)]
-    statistics = {**fit.statistics, "n_units": len(scores)}
-    return replace(fit, sample=sample, units=units, scores=lambda: scores, statistics=statistics)

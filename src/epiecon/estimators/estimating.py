@@ -1,20 +1,25 @@
 """`estimate`: from a table and a formula to a checked result."""
 
 import importlib
+import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from epiecon.estimators.covariance import covariance
+from epiecon.estimators.expressions import numeric_columns
 from epiecon.estimators.fit import Fit, Request
-from epiecon.estimators.formula import Grouping, parse_formula, parse_terms
+from epiecon.estimators.formula import Formula, Grouping, parse_formula, parse_terms
+from epiecon.estimators.predicting import FittedModel
 from epiecon.estimators.result import Estimate
 from epiecon.estimators.sample import Sample, describe_dropped, read_sample
-from epiecon.estimators.syntax import column
-from epiecon.runs.config import validate
+from epiecon.estimators.syntax import Node, column, parse_expression
 from epiecon.runs.errors import InputError, suggest
-from epiecon.runs.tables import TableOptions, TableSource
+from epiecon.runs.tables import TableOptions, TableSource, read_header
+from epiecon.runs.tables.header import match_columns
+from epiecon.runs.tables.options import table_options
 
 
 class _Kind(NamedTuple):
@@ -22,7 +27,6 @@ class _Kind(NamedTuple):
     function: str
     options: tuple[str, ...] = ()
     small_sample: bool = False
-    robust: bool = False
 
 
 KINDS = {
@@ -30,11 +34,12 @@ KINDS = {
     "iv": _Kind("linear", "fit_linear", ("weights",), small_sample=True),
     "logit": _Kind("glm", "fit_logit", ("weights",), small_sample=True),
     "poisson": _Kind("glm", "fit_poisson", ("weights",), small_sample=True),
+    "negbin": _Kind("glm", "fit_negbin", ("weights",), small_sample=True),
     "clogit": _Kind("conditional", "fit_clogit"),
-    "truncated-poisson": _Kind("conditional", "fit_truncated_poisson", robust=True),
-    "hurdle": _Kind("conditional", "fit_hurdle", robust=True),
+    "truncated-poisson": _Kind("hurdle", "fit_truncated_poisson"),
+    "hurdle": _Kind("hurdle", "fit_hurdle"),
     "zinb": _Kind("zinb", "fit_zinb", ("inflate",)),
-    "cox": _Kind("cox", "fit_cox", ("event", "ties")),
+    "cox": _Kind("cox", "fit_cox", ("weights", "event", "entry", "ties")),
 }
 
 
@@ -47,6 +52,7 @@ def estimate(
     weights: str | None = None,
     vcov: str | None = None,
     event: str | None = None,
+    entry: str | None = None,
     ties: str | None = None,
     inflate: str | None = None,
     format: TableOptions | Mapping[str, Any] | None = None,
@@ -54,35 +60,52 @@ def estimate(
     """Fit a model to a DataFrame, or to a CSV, Excel, Stata or Parquet file.
 
     `formula` is fixest's, as in "y ~ x + i(year, income, ref=2019) | person + region^year".
-    `cluster` names one or two columns; without it, `vcov` is "model" or "robust". `event` and
-    `ties` are for "cox", and `inflate` for "zinb". `format` settles doubts about the file.
+    `cluster` names one or two columns; without it, `vcov` is "model" or "robust". `event`, `entry`
+    and `ties` are for "cox", and `inflate` for "zinb". `weights`, `event` and `entry` are columns,
+    or expressions such as "status == 2". `format` settles doubts about the file.
     """
     if kind not in KINDS:
         raise InputError(f"Unknown estimator '{kind}'. {suggest(kind, KINDS)}")
     method = KINDS[kind]
-    given = {"weights": weights, "event": event, "ties": ties, "inflate": inflate}
+    given = {"weights": weights, "event": event, "entry": entry, "ties": ties, "inflate": inflate}
     for option, value in given.items():
         if value is not None and option not in method.options:
             takers = ", ".join(name for name, other in KINDS.items() if option in other.options)
             raise InputError(f"The option '{option}' is for {takers}, not for {kind}.")
     if vcov not in (None, "model", "robust") or (vcov == "model" and cluster):
         raise InputError(f"vcov cannot be '{vcov}': it is 'robust' or, with no clusters, 'model'.")
+    parsed, options = parse_formula(formula), table_options(format)
+    if bool(parsed.endogenous) != (kind == "iv"):
+        raise InputError("'iv', and no other estimator, ends in '| endogenous ~ instruments'.")
+    expression = partial(_column_or_expression, data, parsed, options)
     request = Request(
-        parse_formula(formula),
+        parsed,
         _clusters(cluster),
-        method.robust if vcov is None else vcov == "robust",
-        None if weights is None else column(weights),
-        None if event is None else column(event),
+        None if vcov is None else vcov == "robust",
+        expression(weights),
+        expression(event),
         "efron" if ties is None else ties,
         None if inflate is None else parse_terms(inflate),
+        expression(entry),
     )
-    if bool(request.formula.endogenous) != (kind == "iv"):
-        raise InputError("'iv', and no other estimator, ends in '| endogenous ~ instruments'.")
-    options = validate(TableOptions, format) if isinstance(format, Mapping) else format
     solver = getattr(
         importlib.import_module(f"epiecon.estimators.{method.module}"), method.function
     )
-    return _finish(kind, formula, solver(_read(data, request, options), request), request)
+    sample = _read(data, request, options, is_duration=kind == "cox")
+    return _finish(kind, formula, solver(sample, request), request)
+
+
+def _column_or_expression(
+    data: TableSource, formula: Formula, options: TableOptions | None, text: str | None
+) -> Node | None:
+    """A column's name needs no backticks here, whatever signs it has."""
+    if text is None or text.isidentifier():
+        return None if text is None else column(text)
+    nodes = [formula.outcome, *(v.node for term in formula.regressors.terms for v in term)]
+    expected = [text, *(name for node in nodes for name, _ in numeric_columns(node))]
+    header = read_header(data, options, expected=expected)
+    is_name = match_columns(header, (), [text], "The table") or not re.search(r"[-=<>()*/+`]", text)
+    return column(text) if is_name else parse_expression(text)
 
 
 def _clusters(cluster: str | Sequence[str] | None) -> tuple[Grouping, ...]:
@@ -94,20 +117,25 @@ def _clusters(cluster: str | Sequence[str] | None) -> tuple[Grouping, ...]:
     return tuple(groupings)
 
 
-def _read(data: TableSource, request: Request, options: TableOptions | None) -> Sample:
+def _read(
+    data: TableSource, request: Request, options: TableOptions | None, is_duration: bool
+) -> Sample:
     formula = request.formula
     sides = [formula.regressors, *filter(None, [request.inflate])]
     terms = [*(term for side in sides for term in side.terms), *formula.endogenous]
-    if repeated := set(formula.endogenous) & {*formula.regressors.terms, *formula.instruments}:
-        name = repeated.pop()[0].node.text
+    exogenous = {*formula.regressors.terms, *formula.instruments}
+    if repeated := [term for term in formula.endogenous if term in exogenous]:
+        name = repeated[0][0].node.text
         raise InputError(f"'{name}' is endogenous, so it cannot be exogenous or an instrument too.")
-    numbers = [formula.outcome, *(offset for side in sides for offset in side.offsets)]
+    numbers = [offset for side in sides for offset in side.offsets]
+    outcomes = [formula.outcome, *filter(None, [request.entry])]
     sample = read_sample(
         data,
-        [*numbers, *filter(None, [request.weights, request.event])],
+        [*outcomes * (not is_duration), *numbers, *filter(None, [request.weights, request.event])],
         [variable for term in (*terms, *formula.instruments) for variable in term],
         [*formula.effects, *request.clusters],
         options,
+        outcomes * is_duration,
     )
     if request.weights is None:
         return sample
@@ -117,7 +145,7 @@ def _read(data: TableSource, request: Request, options: TableOptions | None) -> 
 
 
 def _finish(kind: str, formula: str, fit: Fit, request: Request) -> Estimate:
-    names = pd.Index(fit.names)
+    names = pd.Index(fit.names, dtype=str)
     if names.has_duplicates:
         raise InputError(f"Two terms are named '{names[names.duplicated()][0]}'. Rename a column.")
     errors = covariance(fit, request, KINDS[kind].small_sample)
@@ -146,4 +174,12 @@ def _finish(kind: str, formula: str, fit: Fit, request: Request) -> Estimate:
         fit.sample.rows,
         fit.fitted,
         None if fit.baseline is None else fit.baseline(matrix),
+        FittedModel(
+            fit.sample,
+            fit.equations,
+            fit.response,
+            request.weights,
+            request.clusters,
+            errors.factor,
+        ),
     )

@@ -1,12 +1,14 @@
 """What each estimator is asked, and what it hands back before errors are chosen."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epiecon.estimators.equation import Equation
 from epiecon.estimators.formula import Formula, Grouping, Terms
+from epiecon.estimators.responses import Mean, Response
 from epiecon.estimators.sample import Sample
 from epiecon.estimators.syntax import Node
 from epiecon.runs.checks import Check
@@ -21,11 +23,13 @@ STEP_TOLERANCE = 1e-7
 class Request:
     formula: Formula
     clusters: tuple[Grouping, ...] = ()
-    robust: bool = False
+    robust: bool | None = None
+    """None leaves the choice to the estimator."""
     weights: Node | None = None
     event: Node | None = None
     ties: str = "efron"
     inflate: Terms | None = None
+    entry: Node | None = None
 
     def row_weights(self, sample: Sample) -> np.ndarray | None:
         return None if self.weights is None else sample.numbers(self.weights)
@@ -53,6 +57,18 @@ class Fit:
     fitted: np.ndarray | None = None
     baseline: "Callable[[np.ndarray], Baseline] | None" = None
     """A function of the coefficients' covariance."""
+    robust: bool = False
+    """Whether the errors are robust unless the user chooses."""
+    equations: Sequence[Equation] = ()
+    response: Response = field(default_factory=Mean)
+
+    def widened(self, sample: Sample, units: np.ndarray | None) -> "Fit":
+        """The same fit on a larger sample, whose other rows or units have a score of 0."""
+        own = np.searchsorted(sample.rows, self.sample.rows)
+        own = own if units is None else np.unique(units[own])
+        scores = np.zeros((len(sample) if units is None else units.max() + 1, len(self.solution)))
+        scores[own] = self.scores()
+        return replace(self, sample=sample, units=units, scores=lambda: scores)
 
 
 def score_check(score: np.ndarray, transform: np.ndarray, information: np.ndarray) -> Check:

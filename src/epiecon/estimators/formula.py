@@ -1,11 +1,12 @@
 """What the parts of a fixest formula mean: `y ~ terms | fixed effects | endogenous ~ terms`."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 from epiecon.estimators.syntax import Node, parse_parts
 from epiecon.runs.errors import InputError
 from epiecon.runs.tables.cells import as_text
+from epiecon.runs.tables.quantities import sole_value
 
 _SHAPES = ("~", "~|", "~|~", "~||~")
 _FACTOR_CALLS = ("C", "factor", "as.factor", "i")
@@ -20,6 +21,13 @@ class Variable:
     is_factor: bool = False
     omitted: tuple[str, ...] | None = None
     """The levels without a dummy, if the formula settles them."""
+
+    def references(self, levels: Collection[str]) -> list[str]:
+        """The omitted levels, with a date or an amount spelled as among `levels`."""
+        spellings = [(name, as_text(sole_value(name))) for name in self.omitted or ()]
+        return [
+            usual if name not in levels and usual in levels else name for name, usual in spellings
+        ]
 
 
 Term = tuple[Variable, ...]

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from epiecon.estimators import fixest
 from epiecon.estimators.absorbing import Basis, absorb, find_basis
 from epiecon.estimators.covariance import covariance
 from epiecon.estimators.design import Design, build_design
+from epiecon.estimators.equation import Absorbed, Equation
 from epiecon.estimators.fit import Fit, Request, effects_check, step_check
 from epiecon.estimators.formula import Term
 from epiecon.estimators.pruning import prune_groups
+from epiecon.estimators.responses import Mean
 from epiecon.estimators.sample import Sample
 from epiecon.runs.errors import InputError
 
@@ -41,7 +42,7 @@ def fit_linear(sample: Sample, request: Request) -> Fit:
     if np.ptp(outcome) == 0:
         raise InputError(f"The outcome '{formula.outcome.text}' never varies.")
     within, scale = _within(outcome, groups, given)
-    solution = scale * fixest.fit_linear(within / scale, projected, groups, given)
+    solution = _least_squares(within, projected, weights)
 
     # The checks start again from the user's own columns.
     explained = design.values[:, basis.kept] @ (basis.transform @ solution)
@@ -54,6 +55,7 @@ def fit_linear(sample: Sample, request: Request) -> Fit:
     statistics = {"r_squared": 1 - squares / total}
     if groups:
         statistics["within_r_squared"] = 1 - squares / max(weights @ within**2, 1e-300)
+    absorbed = Absorbed(outcome - explained - residuals) if groups else None
     fit = Fit(
         sample,
         basis.names,
@@ -68,6 +70,8 @@ def fit_linear(sample: Sample, request: Request) -> Fit:
         * int(squares < 1e-20 * total),
         residual_squares=squares,
         fitted=outcome + offset - residuals,
+        equations=[Equation.of(sample, design, basis, formula, absorbed)],
+        response=Mean(),
     )
     if not formula.endogenous:
         return fit
@@ -81,6 +85,11 @@ def fit_linear(sample: Sample, request: Request) -> Fit:
         f"The instruments for '{name}' are weak: its first-stage F is under 10." for name in weak
     ]
     return replace(fit, statistics={"first_stage_f": strength}, notes=[*fit.notes, *notes])
+
+
+def _least_squares(outcome: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    root = np.sqrt(weights)
+    return np.linalg.lstsq(columns * root[:, None], outcome * root)[0]
 
 
 def _within(

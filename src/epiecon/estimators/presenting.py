@@ -22,7 +22,11 @@ _ESCAPES = str.maketrans(
 
 
 def text_table(table: pd.DataFrame) -> str:
-    return table.set_index("term").rename_axis(None).to_string(float_format="{:.5g}".format)
+    if table.empty:
+        return "There are no terms."
+    labels = ["term", "margin"] if "margin" in table else ["term"]
+    table = table.set_index(labels).rename_axis([None] * len(labels))
+    return table.to_string(float_format="{:.5g}".format)
 
 
 def text_summary(estimate: "Estimate", table: pd.DataFrame) -> str:
@@ -31,6 +35,9 @@ def text_summary(estimate: "Estimate", table: pd.DataFrame) -> str:
         for name, value in flatten({"n": estimate.n, **estimate.statistics})
     ]
     body = text_table(table)
+    if table.empty and estimate.baseline is not None:
+        hazards = estimate.baseline.table
+        body = hazards.to_string(index=False, max_rows=30, float_format="{:.5g}".format)
     lines = [f"{estimate.kind}: {estimate.formula}", ", ".join(facts), f"Errors: {estimate.errors}"]
     return "\n".join([*lines, "", body, "", *map(str, estimate.checks), estimate.status])
 
@@ -63,5 +70,7 @@ def coefficient_plot(estimate: "Estimate", table: pd.DataFrame, level: float) ->
     axis.hlines(places, table["lower"], table["upper"])
     axis.plot(table["estimate"], places, "o")
     axis.set_yticks(places, [literal(term) for term in table["term"]])
-    axis.set(ylim=(len(table) - 0.5, -0.5), xlabel=f"Coefficient and {100 * level:g}% interval")
+    axis.set(
+        ylim=(max(len(table), 1) - 0.5, -0.5), xlabel=f"Coefficient and {100 * level:g}% interval"
+    )
     return figure

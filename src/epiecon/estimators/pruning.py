@@ -7,10 +7,11 @@ from collections.abc import Callable, Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from epiecon.estimators.design import Design, build_design
+from epiecon.estimators.elimination import dummies
 from epiecon.estimators.formula import Grouping, Term
 from epiecon.estimators.sample import Sample
 
@@ -18,6 +19,7 @@ SINGLETON = "singleton"
 NO_VARIATION = "outcome constant in its group"
 SEPARATED = "separation"
 _SCREENED_ROWS = 4000
+_PROGRAM_CELLS = 40_000
 
 Sides = Callable[[Sample], np.ndarray]
 
@@ -88,10 +90,42 @@ def separated_by_pairs(groups: Sequence[np.ndarray], side: np.ndarray) -> np.nda
         second = second + first.max() + 1
         tails = np.append(first[side >= 0], second[side <= 0])
         heads = np.append(second[side >= 0], first[side <= 0])
-        bounds = coo_array((np.ones(len(tails)), (tails, heads)), (int(second.max()) + 1,) * 2)
+        shape = (int(second.max()) + 1,) * 2
+        bounds = sparse.coo_array((np.ones(len(tails)), (tails, heads)), shape)
         _, components = connected_components(bounds.tocsr(), connection="strong")
         separated |= components[first] != components[second]
     return separated
+
+
+def separated_by_program(
+    columns: np.ndarray, groups: Sequence[np.ndarray], side: np.ndarray
+) -> np.ndarray | None:
+    """All the separated rows, by a linear program; None if that would be slow, or is in doubt.
+
+    It seeks the direction that helps the most rows, up to 1 each, and harms none.
+    """
+    from scipy.optimize import linprog
+
+    if len(side) * (columns.shape[1] + len(groups)) > _PROGRAM_CELLS:
+        return None
+    moves = sparse.hstack([sparse.csr_array(columns), *([dummies(groups)] if groups else [])])
+    rows, width = moves.shape
+    gains = sparse.diags_array(np.where(side == 0, 1.0, side)) @ moves
+    limits = sparse.hstack([-gains, sparse.eye_array(rows)], format="csr")
+    edge, inner = np.flatnonzero(side), np.flatnonzero(side == 0)
+    found = linprog(
+        np.append(np.zeros(width), -np.ones(rows)),
+        limits[edge],
+        np.zeros(len(edge)),
+        limits[inner],
+        np.zeros(len(inner)),
+        [(None, None)] * width + [(0, abs(each)) for each in side],
+    )
+    if not found.success:
+        return None
+    gain = gains @ found.x[:width]
+    harm = np.where(side == 0, np.abs(gain), -gain).max()
+    return gain > 0.5 if harm < 1e-7 else None
 
 
 def _one_sided(codes: np.ndarray, sizes: np.ndarray, side: np.ndarray) -> np.ndarray:

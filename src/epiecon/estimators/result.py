@@ -1,5 +1,6 @@
 """The result of every estimator."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,16 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from epiecon.estimators import presenting
+from epiecon.estimators import margins, predicting, presenting
 from epiecon.runs.checks import Check, all_passed, check_table
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import write_text
-from epiecon.runs.tables import write_csv
+from epiecon.runs.tables import TableOptions, TableSource, write_csv
+from epiecon.runs.tables.options import table_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from epiecon.estimators.baseline import Baseline
+
+_INTERCEPTS = "(?:inflate_|extensive_|intensive_)?Intercept"
 
 Restriction = str | Mapping[str, float]
 
@@ -55,6 +59,7 @@ class Estimate:
     """The expected outcome in those rows, where the model gives one."""
     baseline: "Baseline | None" = None
     """The baseline hazards of a Cox model."""
+    _model: predicting.FittedModel | None = None
 
     @property
     def se(self) -> pd.Series:
@@ -70,19 +75,33 @@ class Estimate:
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
         """One row for each term: estimate, se, statistic, p_value, lower and upper."""
-        if not 0 < level < 1:
-            raise InputError(f"The level must be between 0 and 1, such as 0.95, not {level}.")
-        se = self.se
-        statistic, margin = self.coef / se, special.stdtrit(self.df, (1 + level) / 2) * se
-        columns = {
-            "estimate": self.coef,
-            "se": se,
-            "statistic": statistic,
-            "p_value": 2 * special.stdtr(self.df, -statistic.abs()),
-            "lower": self.coef - margin,
-            "upper": self.coef + margin,
-        }
-        return pd.DataFrame(columns).rename_axis("term").reset_index()
+        return self._intervals(self.coef, self.se, level).rename_axis("term").reset_index()
+
+    def predict(
+        self, data: TableSource, format: TableOptions | Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """The rows of a table, with their expected outcome as `prediction`, and its error.
+
+        "hurdle" and "zinb" add `extensive`, the chance of any count, and `intensive`, the mean of
+        a positive one. Cox and conditional models give a `ratio` within a stratum or unit instead.
+        A row that the fit cannot tell, such as one of a new group, gets NaN and a warning.
+        """
+        coef, vcov = self.coef.to_numpy(), self.vcov.to_numpy()
+        return predicting.predict(self._fitted_model(), coef, vcov, data, table_options(format))
+
+    def marginal_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """Each variable's effect on the expected outcome, averaged over the rows that were used.
+
+        It is a slope for a number, and a change from the first level for a factor or a dummy.
+        The columns are those of `tidy`, and `margin`: "overall" and, for "hurdle" and "zinb",
+        also "extensive" and "intensive", as in `predict`.
+        """
+        coef, vcov = self.coef.to_numpy(), self.vcov.to_numpy()
+        table, notes = margins.marginal_effects(self._fitted_model(), coef, vcov)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        intervals = self._intervals(table.pop("estimate"), table.pop("se"), level)
+        return table.join(intervals)
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
         return self.tidy(level).set_index("term")[["lower", "upper"]]
@@ -93,7 +112,7 @@ class Estimate:
         For a linear model it applies if the outcome is in logs.
         """
         table = self.tidy(level)
-        table = table[~table["term"].str.fullmatch(r"(inflate_)?Intercept|log_theta")]
+        table = table[~table["term"].str.fullmatch(f"{_INTERCEPTS}|log_theta")]
         ends = np.sort(change * table[["lower", "upper"]].to_numpy(), axis=1)
         with np.errstate(over="ignore"):
             columns = {
@@ -135,7 +154,7 @@ class Estimate:
     def plot(self, terms: Sequence[str] | None = None, level: float = 0.95) -> "Figure":
         """Coefficients with their intervals; by default all but the intercepts."""
         table = self.tidy(level)
-        slopes = ~table["term"].str.fullmatch("(inflate_)?Intercept")
+        slopes = ~table["term"].str.fullmatch(_INTERCEPTS)
         if terms is not None:
             table = table.iloc[[self._position(term) for term in terms]]
         elif slopes.any():
@@ -172,6 +191,26 @@ class Estimate:
 
     def __repr__(self) -> str:
         return "\n".join([presenting.text_summary(self, self.tidy()), *self.notes])
+
+    def _fitted_model(self) -> predicting.FittedModel:
+        if self._model is None:
+            raise InputError("Only a result of `estimate` has predictions and marginal effects.")
+        return self._model
+
+    def _intervals(self, values: pd.Series, se: pd.Series, level: float) -> pd.DataFrame:
+        if not 0 < level < 1:
+            raise InputError(f"The level must be between 0 and 1, such as 0.95, not {level}.")
+        values, se = values.astype(float), se.astype(float)
+        statistic, margin = values / se, special.stdtrit(self.df, (1 + level) / 2) * se
+        columns = {
+            "estimate": values,
+            "se": se,
+            "statistic": statistic,
+            "p_value": 2 * special.stdtr(self.df, -statistic.abs()),
+            "lower": values - margin,
+            "upper": values + margin,
+        }
+        return pd.DataFrame(columns)
 
     def _position(self, term: str) -> int:
         if term in self.collinear:

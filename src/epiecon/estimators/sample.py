@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from epiecon.estimators.expressions import evaluate, numeric_columns
+from epiecon.estimators import times
+from epiecon.estimators.expressions import Values, evaluate, numeric_columns, require_known_labels
 from epiecon.estimators.formula import Grouping, Variable
-from epiecon.estimators.syntax import Node, quoted
+from epiecon.estimators.syntax import Node
+from epiecon.estimators.variables import describe_variable
 from epiecon.runs.errors import InputError
 from epiecon.runs.tables import Table, TableOptions, TableSource, read_table
-from epiecon.runs.tables.cells import as_number, as_text, shown
+from epiecon.runs.tables.cells import as_text
+from epiecon.runs.tables.quantities import time_form
 
 
 @dataclass(frozen=True)
@@ -23,12 +26,13 @@ class Sample:
     rows: np.ndarray
     dropped: Mapping[str, int]
     _codes: dict[Grouping, np.ndarray] = field(default_factory=dict, repr=False)
+    _held: Values | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def numbers(self, node: Node) -> np.ndarray:
-        return self._taken(evaluate(node, self.table.frame))
+        return self._taken(evaluate(node, self.table.frame, self._held))
 
     def total(self, nodes: Iterable[Node]) -> np.ndarray:
         return sum(map(self.numbers, nodes), np.zeros(len(self)))
@@ -51,9 +55,10 @@ class Sample:
         return np.array(["^".join(map(as_text, row)) for row in cells.itertuples(index=False)])
 
     def is_factor(self, variable: Variable) -> bool:
-        node = variable.node
-        is_text = node.kind == "name" and not is_numeric_dtype(self.table.frame[node.value])
-        return variable.is_factor or is_text
+        if variable.is_factor or variable.node.kind != "name":
+            return variable.is_factor
+        cells = self.table.frame[variable.node.value]
+        return not is_numeric_dtype(cells) and not time_form(cells)
 
     def factor(self, node: Node) -> tuple[np.ndarray, list[str]]:
         """The level of each row, and the names of the levels in their order."""
@@ -71,13 +76,29 @@ class Sample:
             raise InputError(f"No rows are left to estimate from. {describe_dropped(dropped)}")
         return replace(self, rows=self.rows[~unwanted], dropped=dropped)
 
+    def alone(self) -> "Sample":
+        """With a table of only its own rows."""
+        frame = self.table.frame.iloc[self.rows].reset_index(drop=True)
+        table = replace(self.table, frame=frame, lines=self.table.lines[self.rows])
+        return Sample(table, np.arange(len(self)), self.dropped)
+
+    def like(self, node: Node, position: int) -> "Sample":
+        """As if a column or an expression had in all rows the value that it has in one."""
+        frame, row = self.table.frame, self.rows[position]
+        if node.kind != "name":
+            return replace(self, _held={node: np.full(len(frame), evaluate(node, frame)[row])})
+        frame = frame.copy(deep=False)
+        frame[node.value] = frame[node.value].array.take(np.full(len(frame), row))
+        return replace(self, table=replace(self.table, frame=frame))
+
     def refuse(self, node: Node, wrong: np.ndarray, requirement: str) -> None:
         if wrong.any():
             first = int(np.argmax(wrong))
-            raise InputError(
-                f"{self.table.where(self.rows[first])}: '{node.text}' is "
-                f"{self.numbers(node)[first]:.12g}, but {requirement}."
-            )
+            value = f"{self.numbers(node)[first]:.12g}"
+            if node.kind == "name" and time_form(cells := self.table.frame[node.value]):
+                value = as_text(cells.iloc[self.rows[first]])
+            place = self.table.where(self.rows[first])
+            raise InputError(f"{place}: '{node.text}' is {value}, but {requirement}.")
 
     def binary(self, node: Node) -> np.ndarray:
         values = self.numbers(node)
@@ -100,21 +121,27 @@ def read_sample(
     variables: Sequence[Variable],
     groupings: Sequence[Grouping],
     options: TableOptions | None,
+    moments: Sequence[Node] = (),
 ) -> Sample:
-    """The rows in which all of these have a value."""
-    bare = [variable for variable in variables if variable.node.kind == "name"]
-    expressions = [*numbers, *(v.node for v in variables if v.node.kind != "name")]
+    """The rows in which all of these have a value. `moments` are numbers or dates."""
+    bare = [variable for variable in dict.fromkeys(variables) if variable.node.kind == "name"]
+    expressions = [*moments, *numbers, *(v.node for v in variables if v.node.kind != "name")]
     uses = [use for node in expressions for use in numeric_columns(node)]
     names = [*(name for name, _ in uses), *(v.node.value for v in bare)]
     kinds = dict.fromkeys([*names, *(name for group in groupings for name in group)], "auto")
     kinds |= {name: "number" for name, is_number in uses if is_number}
-    table = read_table(source, kinds, allow_missing=True, options=options)
+    table = read_table(source, kinds, allow_missing=True, quantities=names, options=options)
     for name, cells in table.frame.items():
         if cells.dtype == np.int64:
             table.frame[name] = pd.to_numeric(cells, downcast="integer")
-    for variable in bare:
-        if not variable.is_factor:
-            _refuse_spoilt_numbers(table, variable.node.value)
+    for node in expressions:
+        require_known_labels(node, table.frame)
+        if (unit := times.unit(node, table.frame)) and node in numbers:
+            raise InputError(
+                f"'{node.text}' is a {unit}, where a number is needed. For a length of time, "
+                "subtract one from another, as in I(discharge - admission)."
+            )
+    table.notes.extend(note for variable in bare for note in describe_variable(table, variable))
     sample = Sample(table, np.arange(len(table.frame)), table.dropped)
     for name in kinds:
         missing = table.frame[name].isna().to_numpy()
@@ -135,23 +162,3 @@ def renumbered(codes: np.ndarray) -> np.ndarray:
 def describe_dropped(dropped: Mapping[str, int]) -> str:
     reasons = ", ".join(f"{count:,} ({reason})" for reason, count in dropped.items())
     return f"Rows dropped: {reasons}."
-
-
-def _refuse_spoilt_numbers(table: Table, name: str) -> None:
-    """One stray word must not turn a column of numbers into hundreds of dummies."""
-    cells = table.frame[name]
-    if is_numeric_dtype(cells) or isinstance(cells.dtype, pd.CategoricalDtype):
-        return
-    codes, levels = pd.factorize(cells)
-    texts = map(as_text, levels)
-    is_word = np.array([as_number(t, ".") is None and as_number(t, ",") is None for t in texts])
-    if not len(is_word) or is_word.mean() > 0.5:
-        return
-    problem = f"The column '{name}' holds codes, such as digits with a leading zero"
-    if is_word.any():
-        row = int(np.argmax(codes == np.argmax(is_word)))
-        problem = f"{table.where(row)}: {shown(cells.iloc[row])} in '{name}' is not a number"
-    raise InputError(
-        f"{problem}. For a dummy for each value, write C({quoted(name)}). "
-        "To mark missing values, pass --format missing=WORD."
-    )

@@ -13,7 +13,7 @@ from epiecon.estimators.result import Estimate
 from epiecon.estimators.sample import Sample, describe_dropped, read_sample
 from epiecon.estimators.syntax import column
 from epiecon.runs.checks import Check
-from epiecon.runs.config import Section, validate
+from epiecon.runs.config import Section
 from epiecon.runs.errors import InputError
 from epiecon.runs.plotting import literal, panels
 from epiecon.runs.result import Result
@@ -28,10 +28,6 @@ SIMULATED = (
     "reproduced; the run shows that the method recovers known parameters from data of their shape."
 )
 _FALSE_ALARMS = 1e-3
-
-
-def table_options(given: TableOptions | Mapping[str, Any] | None) -> TableOptions | None:
-    return validate(TableOptions, given) if isinstance(given, Mapping) else given
 
 
 def require_default(settings: Section, *free: str) -> None:
@@ -56,7 +52,7 @@ def read_rows(
 
 
 def frame_of(sample: Sample) -> pd.DataFrame:
-    return sample.table.frame.iloc[sample.rows].reset_index(drop=True)
+    return sample.alone().table.frame
 
 
 def reading_notes(name: str, sample: Sample) -> list[str]:

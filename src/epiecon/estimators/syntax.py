@@ -13,8 +13,9 @@ _TOKEN = re.compile(
     |(?P<sign>\*\*|[<>=!]=|[-+*/^:~|&(),<>=]))""",
     re.VERBOSE,
 )
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 # From the loosest binding to the tightest, as in R.
-_LEVELS = (("|",), ("&",), ("==", "!=", "<", "<=", ">", ">="), ("+", "-"), ("*", "/"), (":",))
+_LEVELS = (("|",), ("&",), COMPARISONS, ("+", "-"), ("*", "/"), (":",))
 _MAX_DEPTH = 30
 
 
@@ -26,6 +27,10 @@ class Node:
     value: str = ""
     operands: tuple["Node", ...] = ()
     text: str = field(default="", compare=False)
+
+    @property
+    def compares_text(self) -> bool:
+        return self.kind in ("==", "!=") and [o.kind for o in self.operands] == ["name", "text"]
 
 
 class _Token(NamedTuple):
@@ -45,6 +50,16 @@ def parse_parts(source: str) -> tuple[str, list[Node]]:
     if parser.next.kind != "end":
         parser.refuse("expected an operator")
     return dividers, parts
+
+
+def parse_expression(source: str) -> Node:
+    parser = _Parser(source)
+    node = parser.operation(0)
+    if parser.next.kind != "end":
+        parser.refuse(
+            "to compare, write ==" if parser.next.value == "=" else "expected an operator"
+        )
+    return node
 
 
 def column(name: str) -> Node:

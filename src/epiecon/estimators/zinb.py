@@ -7,10 +7,12 @@ from scipy.linalg import block_diag
 from scipy.special import digamma, expit, gammaln, log_expit, polygamma
 
 from epiecon.estimators.absorbing import find_basis
-from epiecon.estimators.design import build_design
+from epiecon.estimators.design import Layout, build_design
+from epiecon.estimators.equation import Equation
 from epiecon.estimators.fit import Fit, Request, score_check
 from epiecon.estimators.newton import Point, maximise
 from epiecon.estimators.pruning import unseparated_design
+from epiecon.estimators.responses import InflatedMeans
 from epiecon.estimators.sample import Sample
 from epiecon.runs.errors import InputError
 
@@ -18,7 +20,7 @@ _SHIFT = 2e-3
 _STENCIL = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
 _ADVICE = (
     "If it is log_theta, the counts are not overdispersed: use poisson or hurdle. If it is an "
-    "inflate_ term, the data show no excess zeros there: give fewer terms to --inflate."
+    "inflate_ term, the data show no excess zeros there: give --inflate fewer, or use negbin."
 )
 
 
@@ -131,4 +133,10 @@ def fit_zinb(sample: Sample, request: Request) -> Fit:
         [score_check(raw.differenced_score(transform @ solution), transform, point.information)],
         {"loglik": point.loglik},
         fitted=np.exp(log_mean) * expit(-odds),
+        equations=[
+            Equation(sample, design.layout, count.kept, terms.offsets),
+            Equation(sample, designs[1].layout, zero.kept, inflate_offsets),
+            Equation(sample, Layout([()]), [0]),
+        ],
+        response=InflatedMeans(),
     )

@@ -22,6 +22,7 @@ from epiecon.runs.errors import InputError
 from epiecon.runs.memory import require_memory
 from epiecon.runs.result import Result
 from epiecon.runs.tables import TableOptions, TableSource
+from epiecon.runs.tables.options import table_options
 
 _INDEX_DAYS = (1, 5, 10, 15)
 _LEVELS = ("region", "city")
@@ -43,7 +44,7 @@ def hospital_disparities(
     **settings: Any,
 ) -> Result:
     """The whole two-stage analysis. docs/studies-disparities.md lists columns and settings."""
-    chosen, options = validate(tables.Settings, settings), studies.table_options(format)
+    chosen, options = validate(tables.Settings, settings), table_options(format)
     if not chosen.patient_terms:
         raise InputError("'patient_terms' is required, as in 'age + female + stent'.")
     if max(chosen.days, default=0) > chosen.horizon:

@@ -16,6 +16,7 @@ from epiecon.runs.config import Section, validate
 from epiecon.runs.errors import InputError
 from epiecon.runs.result import Result
 from epiecon.runs.tables import TableOptions, TableSource, read_table
+from epiecon.runs.tables.options import table_options
 
 
 class Settings(Section):
@@ -45,7 +46,7 @@ def fundraising_response(
 
     The result's `solution` maps each model's name to its `Estimate`.
     """
-    chosen, options = validate(Settings, settings), studies.table_options(format)
+    chosen, options = validate(Settings, settings), table_options(format)
     if 0 in chosen.shifts:
         raise InputError("A placebo's shift cannot be 0.")
     episodes = outbreak_episodes(cases, quiet_days=chosen.quiet_days, format=options)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiecon.estimators.studies import as_labels, table_options
+from epiecon.estimators.studies import as_labels
 from epiecon.runs.errors import InputError
 from epiecon.runs.tables import TableOptions, TableSource, read_table
+from epiecon.runs.tables.options import table_options
 
 
 def outbreak_episodes(

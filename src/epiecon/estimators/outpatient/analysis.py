@@ -18,6 +18,7 @@ from epiecon.runs.errors import InputError
 from epiecon.runs.plotting import literal, panels
 from epiecon.runs.result import Result
 from epiecon.runs.tables import TableOptions, TableSource
+from epiecon.runs.tables.options import table_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +64,7 @@ def outpatient_access(
 
     The result's `solution` maps each model's name to its `Estimate`.
     """
-    chosen, options = validate(Settings, settings), studies.table_options(format)
+    chosen, options = validate(Settings, settings), table_options(format)
     models = chosen.chosen_models()
     if (regions is None) != (chosen.propensity is None):
         raise InputError("The pre-filter needs both a table of regions and the 'propensity' terms.")
@@ -172,7 +173,8 @@ def _fit(model: str, rows: pd.DataFrame, settings: Settings) -> Estimate:
             "poisson", rows, f"{formula}{controls} | person + period", cluster=settings.cluster
         )
     key = {"capacity": settings.capacity, "travel_time": settings.travel_time}.get(model)
-    for term in {key, "treated", "extensive_treated", "intensive_treated"} & set(fit.collinear):
+    wanted = (key, "treated", "extensive_treated", "intensive_treated")
+    for term in filter(wanted.__contains__, fit.collinear):
         raise InputError(
             f"The {model} model cannot tell '{term}' from its fixed effects and controls. "
             "It must change over time for some people, and not for all alike."
