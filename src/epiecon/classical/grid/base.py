@@ -22,6 +22,8 @@ class Known(NamedTuple):
     """The base at some states, in the coordinates y, and the weight that it has there."""
 
     weight: Floats
+    share: Floats
+    """Of the base that is taken out before interpolating. It fades later, to stay smooth."""
     value: Floats
     gradient: Floats
     hessian: Floats
@@ -29,15 +31,14 @@ class Known(NamedTuple):
     """The derivative in time."""
 
 
-def known_at(terms: Terms, base: Base, x: Floats, margin: float = 0.0) -> Known:
-    """It is asked up to `margin` beyond where it has weight, and is zero elsewhere."""
+def known_at(terms: Terms, base: Base, x: Floats) -> Known:
+    """Far from the domain it is not asked, and counts as zero."""
     moving, states = terms.moving, torch.from_numpy(x)
     away = terms.space.coordinates(states)[:, moving].abs().numpy()
-    fade = np.clip((IGNORED - away) / (IGNORED - TRUSTED), 0, 1)
-    weight = np.nan_to_num((fade**3 * (10 - 15 * fade + 6 * fade**2)).prod(1))
+    weight, share = _fading(away), _fading(away / 2)
     value, gradient = np.zeros(len(x)), np.zeros(x.shape)
     hessian = np.zeros((len(x), len(moving), len(moving)))
-    asked = np.flatnonzero((away < IGNORED + margin).all(1))
+    asked = np.flatnonzero((away < 2 * IGNORED).all(1))
     for first in range(0, len(asked), BATCH):
         rows = asked[first : first + BATCH]
         with torch.enable_grad():
@@ -54,7 +55,12 @@ def known_at(terms: Terms, base: Base, x: Floats, margin: float = 0.0) -> Known:
         if origin is not None:
             hessian[:, k, k] += gradient[:, k]
     broken = ~np.isfinite(value + ageing + gradient.sum(1) + hessian.sum((1, 2)))
-    known = Known(weight, value, gradient, hessian, ageing)
+    known = Known(weight, share, value, gradient, hessian, ageing)
     for part in known:
         part[broken] = 0
     return known
+
+
+def _fading(away: Floats) -> Floats:
+    left = np.clip((IGNORED - away) / (IGNORED - TRUSTED), 0, 1)
+    return np.nan_to_num((left**3 * (10 - 15 * left + 6 * left**2)).prod(1))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiecon.classical.grid.steps import DOWN, UP, best_steps, heights
-from epiecon.classical.grid.terms import Room, Terms
+from epiecon.classical.grid.terms import FARTHEST, Room, Terms
 from epiecon.numerics.arrays import Floats
 
 NUDGE = 3e-4
@@ -81,6 +81,8 @@ class Choice:
         drifts = np.ascontiguousarray(here[:, 1:])
         active = np.where(drifts > 0, prices[:, :, UP], prices[:, :, DOWN])
         bend = bends[:, 0] + np.einsum("nk,nkij->nij", active, bends[:, 1:])
+        farthest = np.maximum(FARTHEST * np.maximum(size, self.terms.usual), np.abs(u))
+        low, high = np.maximum(low, -farthest), np.minimum(high, farthest)
         box = np.maximum(low - u, -TRUST * usual), np.minimum(high - u, TRUST * usual)
         step = best_steps(drifts, slopes, np.ascontiguousarray(bend), prices, *box)
         moved = np.clip(u + step, low, high)

@@ -19,23 +19,24 @@ class Slopes(NamedTuple):
     hessian: Floats | None
 
 
-def slopes_of(mesh: Mesh, value: Floats, sharp: bool, curved: bool) -> Slopes:
-    """One-sided slopes of the first order, or if `sharp` of the third where the value is smooth."""
+def slopes_of(mesh: Mesh, value: Floats, sharp: bool, risky: np.ndarray) -> Slopes:
+    """One-sided slopes of the first order, or if `sharp` of the third where the value is smooth.
+
+    The Hessian is given among the `risky` axes, if there are any.
+    """
     count = len(mesh.axes)
-    up, down, second = np.zeros((3, count, mesh.size))
-    for k, (axis, stride) in enumerate(zip(mesh.axes, mesh.strides, strict=True)):
-        shape = -1, len(axis.nodes), stride
-        parts = (part[k].reshape(shape) for part in (up, down, second))
-        _along(np.ascontiguousarray(value).reshape(shape), axis.nodes, sharp, *parts)
-    if not curved:
-        return Slopes(up.T, down.T, None)
+    lines = [_differences(mesh, value, k, sharp, bool(risky[k])) for k in range(count)]
+    up, down = (np.column_stack([line[part] for line in lines]) for part in range(2))
+    if not risky.any():
+        return Slopes(up, down, None)
     hessian = np.zeros((mesh.size, count, count))
-    for k in range(count):
-        hessian[:, k, k] = second[k]
-    for k, other in itertools.combinations(range(count), 2):
-        mixed = _central(mesh, _central(mesh, value.reshape(mesh.shape), k), other)
-        hessian[:, k, other] = hessian[:, other, k] = mixed.ravel()
-    return Slopes(up.T, down.T, hessian)
+    for k in np.flatnonzero(risky).tolist():
+        hessian[:, k, k] = lines[k][2]
+    for k, other in itertools.combinations(np.flatnonzero(risky).tolist(), 2):
+        first = _central(mesh, k, lines[k], sharp)
+        mixed = _central(mesh, other, _differences(mesh, first, other, sharp, False), sharp)
+        hessian[:, k, other] = hessian[:, other, k] = mixed
+    return Slopes(up, down, hessian)
 
 
 def chain(mesh: Mesh, drift: Floats, covariance: Floats | None) -> sparse.csr_array:
@@ -64,12 +65,33 @@ def chain(mesh: Mesh, drift: Floats, covariance: Floats | None) -> sparse.csr_ar
     return sparse.csr_array((weights[kept], columns[kept], starts), shape=(mesh.size,) * 2)
 
 
-def _central(mesh: Mesh, field: Floats, k: int) -> Floats:
-    nodes, slope = mesh.axes[k].nodes, np.zeros_like(field)
-    along = np.moveaxis(field, k + 1, -1)
-    inner = (along[..., 2:] - along[..., :-2]) / (nodes[2:] - nodes[:-2])
-    np.moveaxis(slope, k + 1, -1)[..., 1:-1] = inner
-    return slope
+def _differences(mesh: Mesh, field: Floats, k: int, sharp: bool, curved: bool) -> Floats:
+    """The slopes upwards and downwards, and the second derivative."""
+    nodes = mesh.axes[k].nodes
+    field = np.ascontiguousarray(field).reshape(-1, len(nodes), mesh.strides[k])
+    found = np.zeros((3, *field.shape))
+    _along(field, nodes, sharp, *found)
+    if sharp and curved:
+        found[2] = _sharpened(found[2], nodes)
+    return found.reshape(3, -1)
+
+
+def _central(mesh: Mesh, k: int, line: Floats, sharp: bool) -> Floats:
+    cells, index = np.diff(mesh.axes[k].nodes), mesh.index[:, k]
+    share = np.full(len(cells) - 1, 0.5) if sharp else cells[1:] / (cells[1:] + cells[:-1])
+    return np.pad(share, 1)[index] * line[0] + np.pad(1 - share, 1)[index] * line[1]
+
+
+def _sharpened(second: Floats, y: Floats) -> Floats:
+    """From five nodes in place of three, but never of another sign."""
+    y = y[:, None]
+    third = np.diff(second[:, 1:-1], axis=1) / (y[3:] - y[:-3])
+    fourth = np.diff(third, axis=1) / (y[4:] - y[:-4])
+    below, above = y[2:-2] - y[1:-3], y[3:-1] - y[2:-2]
+    change = (below - above) * (third[:, 1:] - fourth * (y[4:] - y[2:-2])) - below * above * fourth
+    most, sharpened = 0.4 * np.abs(second[:, 2:-2]), second.copy()
+    sharpened[:, 2:-2] += np.clip(change, -most, most)
+    return sharpened
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -95,6 +117,14 @@ def _along(value: Floats, y: Floats, sharp: bool, up: Floats, down: Floats, seco
             for b in range(value.shape[2]):
                 near, far = second[a, first, b], second[a, first + 1, b]
                 if near * far > 0:
-                    trusted = cell / (near / far + far / near)
-                    up[a, i, b] -= trusted * (near + onward * (far - near))
-                    down[a, i + 1, b] += trusted * (near + back * (far - near))
+                    trusted, slope = cell / (near / far + far / near), up[a, i, b]
+                    # A node's slope lies between those of its two cells, and at an edge near one.
+                    start = abs(near) * (y[i + 1] - y[i - 1]) if i else abs(slope)
+                    end = abs(far) * (y[i + 2] - y[i]) if i < last - 1 else abs(slope)
+                    lean = np.sign(near)
+                    up[a, i, b] -= lean * min(
+                        trusted * abs(near + onward * (far - near)), 0.45 * start
+                    )
+                    down[a, i + 1, b] += lean * min(
+                        trusted * abs(near + back * (far - near)), 0.45 * end
+                    )

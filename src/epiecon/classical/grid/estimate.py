@@ -1,11 +1,13 @@
 """The limit of ever finer grids, and how far from it the truth may be."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter
+from scipy import sparse
+from scipy.ndimage import maximum_filter, minimum_filter
 
 from epiecon.classical.grid.level import Level, Problem
 from epiecon.classical.grid.mesh import Mesh
 from epiecon.classical.grid.solution import GridSolution
+from epiecon.classical.grid.terms import Terms
 from epiecon.numerics.arrays import Floats
 
 SAFETY = 1.5
@@ -35,24 +37,28 @@ def cut_effect(problem: Problem, level: Level) -> Floats:
 
 
 def conclude(
-    problem: Problem, levels: list[Level], cut: tuple[Mesh, Floats], tolerance: float
+    problem: Problem, levels: list[Level], cut: tuple[Mesh, Floats] | None, tolerance: float
 ) -> GridSolution:
     """From the last three grids. With fewer, nothing says how large the error is."""
     finest, mesh = levels[-1], levels[-1].mesh
     fields, margins = finest.fields, np.full_like(finest.fields, np.inf)
+    sample = mesh.reader(problem.terms.sample, 2, True)
     if len(levels) >= 3:
         coarse, middle = (level.mesh.carry(level.fields, mesh, 4) for level in levels[-3:-1])
         before, ratio = _ratio(levels[-3], levels[-2]), _ratio(levels[-2], finest)
-        change = fields - middle
-        earlier = middle + (middle - coarse) / (before**2 - 1)
-        fields = fields + change / (ratio**2 - 1)
+        change, former = fields - middle, middle - coarse
+        order = _order(sample, finest.value, former, change, before, ratio)
+        step, earlier = change / (ratio**order - 1), middle + former / (before**order - 1)
+        fields = fields + step
+        slower = (fields - earlier) * change > 0
         # The first term is the error if the order is only one; the second guards against luck.
-        margins = np.maximum(np.abs(fields - earlier) / (ratio - 1), np.abs(change) / ratio**2 / 2)
+        margins = np.maximum(
+            np.abs(fields - earlier) * np.where(slower, 1 / (ratio - 1), 1), np.abs(step) / 2
+        )
         margins = SAFETY * _widened(mesh, margins)
-    edges = cut[0].carry(cut[1], mesh, 2)
+    edges = np.full_like(fields, np.inf) if cut is None else cut[0].carry(cut[1], mesh, 2)
     margins = margins + edges
     margins[:, :, 0] += _widened(mesh, finest.doubt[:, :, :1])[:, :, 0] + finest.doubt[:, :, 1]
-    sample = mesh.reader(problem.terms.sample, 2, True)
     sound = sample @ finest.doubt[:, :, 1].ravel() < 0.01 * problem.terms.worth
     spread = (sample @ finest.value.ravel())[sound].std() if sound.any() else 0
     unbreached = np.abs(finest.value + finest.doubt[:, :, 1:])
@@ -63,10 +69,42 @@ def conclude(
         )
         / size
     )
-    arrays = fields, np.minimum(margins, 1e300), finest.policy, spoilt
+    arrays = fields, np.minimum(margins, 1e300), finest.policy, spoilt, _held(problem.terms, finest)
     return GridSolution(
         problem.terms, problem.base, mesh, *(a.reshape(-1, a.shape[2]) for a in arrays)
     )
+
+
+def _held(terms: Terms, level: Level) -> Floats:
+    """One where the policy keeps a state on its limit, at a node and at those beside it."""
+    mesh = level.mesh
+    held = np.zeros((len(mesh.dates), mesh.size, len(mesh.axes)))
+    for k, axis in enumerate(mesh.axes):
+        ends = np.array([0, len(axis.nodes) - 1])[list(axis.walls)]
+        rows = np.flatnonzero(np.isin(mesh.index[:, k], ends))
+        if not len(rows):
+            continue
+        x = np.tile(mesh.states(0)[rows], (len(mesh.dates), 1))
+        if terms.space.horizon:
+            x[:, -1] = mesh.dates.repeat(len(rows))
+        speed = terms.drift(x, level.policy[:, rows].reshape(len(x), -1)) / terms.extent(x)
+        held[:, rows, k] = (np.abs(speed[:, k]) < 1e-8 * terms.pace).reshape(-1, len(rows))
+        window = [3, 1, *(1 if other == k else 3 for other in range(len(mesh.axes)))]
+        shaped = held[:, :, k].reshape(len(held), *mesh.shape)
+        held[:, :, k] = minimum_filter(shaped, window, mode="nearest").reshape(len(held), -1)
+    return held
+
+
+def _order(
+    sample: sparse.csr_array, value: Floats, former: Floats, change: Floats, *ratios: float
+) -> float:
+    """The order, from one to three, that best explains two changes of the value in the domain."""
+    value = sample @ value.ravel()
+    size = np.maximum(np.abs(value), value.std() or 1)
+    first, second = (sample @ part[:, :, 0].ravel() / size for part in (former, change))
+    orders = np.linspace(3, 1, 41)[:, None]
+    expected = first / (ratios[0] ** orders - 1) * (1 - ratios[1] ** -orders)
+    return float(orders[np.abs(expected - second).sum(1).argmin(), 0])
 
 
 def _ratio(coarse: Level, fine: Level) -> float:

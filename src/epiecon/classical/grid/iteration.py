@@ -1,6 +1,7 @@
 """Howard's policy iteration at one date."""
 
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from epiecon.runs.errors import ConvergenceError
 MONOTONE_ROUNDS, SHARP_ROUNDS = 300, 40
 CORRECTIONS = 4
 PATIENCE = 6
-FAR_SLACK = 1e3
+ASTRAY = 0.03
+"""A value that still moves by this share of itself has not been found."""
+FAR_SLACK = 3e3
 """Outside the domain, a change may be this much larger."""
 
 
@@ -44,8 +47,20 @@ class Howard:
 
         Only a `smooth` value is fit to choose controls by; otherwise `u` is valued first.
         """
+        for attempt in range(2):
+            scheme.sharp = True
+            with suppress(ConvergenceError):
+                found = self._iterate(scheme, value, u, SHARP_ROUNDS, smooth or attempt > 0)
+                size = np.minimum(self.size(scheme, value), self.size(scheme, found.value))
+                if (found.change < ASTRAY * size)[self.inside].all():
+                    return found
+            safe = self.monotone(scheme, value, u)
+            value, u = safe.value, safe.u
+        # The cells are too wide for the corrections to settle. The first shows their size.
         scheme.sharp = True
-        return self._iterate(scheme, value, u, SHARP_ROUNDS, smooth)
+        defect = np.abs(self.solver(scheme.residual(value, safe.motion)))
+        scheme.sharp = False
+        return safe._replace(change=safe.change + 3 * defect)
 
     def size(self, scheme: Scheme, value: Floats) -> Floats:
         """Against which an error in the value is measured."""

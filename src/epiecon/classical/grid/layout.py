@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.ndimage import gaussian_filter1d
 
+from epiecon.classical.grid.blame import Blame
 from epiecon.classical.grid.mesh import Axis, Mesh
 from epiecon.classical.grid.terms import Terms
 from epiecon.numerics.arrays import Floats
@@ -14,6 +16,8 @@ WIDENING = 0.45
 """Beyond the domain, whose half-width is 1, a cell grows by its own size over this distance."""
 FEWEST_CELLS = 7
 TABLE = 20_001
+GRADING = 15.0
+"""On an axis of this many cells, each is at most e times as wide as its neighbour."""
 
 
 class Span(NamedTuple):
@@ -44,22 +48,59 @@ class Layout:
         self.terms, self.space = terms, terms.space
         self.spans = [self._span(k, reach) for k in range(len(self.space.moving))]
         self._tables = [span.table() for span in self.spans]
+        self._shares = np.array([cells[-1] for _, cells in self._tables])
+        """In proportion to which the axes get nodes."""
+        left = np.linspace(1, 0, 1001)
+        # The value changes fastest just before the last date.
+        self._calendar = 1 - left * (0.1 + 0.9 * left), 1 - left
+        """Shares of the horizon, and the share of the steps that comes before each."""
+        self._thinning = 1.0
+        """Of the nodes, where most of the error comes from the steps in time."""
+
+    def adapt(self, blame: Blame) -> None:
+        """Move nodes to where errors arise, given how much arose at each node of each axis.
+
+        An error of the third order in the cells is least if their density follows its fourth root.
+        """
+        needs = [gaussian_filter1d(b**0.25, len(b) / 30, mode="nearest") for b in blame.axes]
+        totals = np.array([need.sum() for need in needs])
+        if not (np.isfinite(totals).all() and totals.max() > 0):
+            return
+        for k, (need, (z, cells)) in enumerate(zip(needs, self._tables, strict=True)):
+            along = np.linspace(0, cells[-1], len(need))
+            # A coarse solution may be wrong about where paths go, so no part is left bare.
+            least = np.where(np.abs(np.interp(along, cells, z)) < 1.1, 1.0, 0.3)
+            need = np.maximum(np.minimum(need / (need.mean() or 1), 4), least)
+            need = gaussian_filter1d(need, len(need) / 30, mode="nearest")
+            density = np.interp((cells[1:] + cells[:-1]) / 2, along, need)
+            self._tables[k] = z, _graded(z, density * np.diff(cells))
+        self._shares = np.maximum((totals / totals.max()) ** (4 / 3), 0.35)
+        if 0 < blame.dates.sum() < np.inf:
+            shares, steps = self._calendar
+            need = gaussian_filter1d(blame.dates ** (1 / 3), len(blame.dates) / 15, mode="nearest")
+            density = np.interp(steps[1:], np.linspace(0, 1, len(need)), need + need.mean() / 2)
+            self._calendar = shares, np.append(0, np.cumsum(density)) / density.sum()
+            excess = 3 * blame.dates.sum() / sum(part.sum() for part in blame.axes)
+            self._thinning = float(np.clip(excess**0.5, 1, 4))
 
     def mesh(self, nodes: float) -> Mesh:
         """With about this many nodes at each date, and no more."""
-        lengths = np.array([cells[-1] for _, cells in self._tables])
+        lengths = self._shares
         combinations = math.prod(map(len, self.space.levels.values()))
-        each = (nodes / combinations) ** (1 / max(len(lengths), 1))
-        counts = each * lengths / np.exp(np.log(lengths).mean())
+        each = (nodes / combinations) ** (1 / len(lengths))
+        counts = (
+            each / self._thinning ** (1 / len(lengths)) * lengths / np.exp(np.log(lengths).mean())
+        )
         axes = [
             self._axis(k, max(int(count + 1e-9), FEWEST_CELLS + 1))
             for k, count in enumerate(counts)
         ]
         if self.space.horizon is None:
             return Mesh(self.space, axes, np.zeros(1))
-        left = np.linspace(1, 0, 1 + max(4, round(each * (0.6 if len(axes) > 1 else 1 / 16))))
-        # The value changes fastest just before the last date.
-        return Mesh(self.space, axes, self.space.horizon * (1 - left * (0.1 + 0.9 * left)))
+        count = each * (0.6 * self._thinning**0.5 if len(axes) > 1 else 1 / 16)
+        shares, steps = self._calendar
+        dates = np.interp(np.linspace(0, 1, 1 + max(4, round(count))), steps, shares)
+        return Mesh(self.space, axes, self.space.horizon * np.append(dates[:-1], 1))
 
     def _axis(self, k: int, count: int) -> Axis:
         span, (z, cells) = self.spans[k], self._tables[k]
@@ -84,7 +125,7 @@ class Layout:
             gap, origin = float((space.low - space.min)[column]), abs(float(space.min[column]))
             down = min(down, math.log(gap / max(1e-9 * origin, 1e-40 * gap)) / space.half[column])
         else:
-            down = up = (20 if few else 6) * reach
+            down = up = (20 if few and not self.terms.risky[k] else 6) * reach
         ends, walls, crowded = [-1 - max(float(down), 0), 1 + float(up)], [False] * 2, [False] * 2
         for at, level, inward in space.walls:
             if at != column:
@@ -104,3 +145,18 @@ class Layout:
         outward = np.zeros((len(x), len(self.space.moving)))
         outward[:, k] = -inward
         return bool((self.terms.fastest(x, self.terms.room(x), outward) >= 0).any())
+
+
+def _graded(z: Floats, counts: Floats) -> Floats:
+    """The running total of the counts of cells, with more of them wherever they widen abruptly."""
+    middle, spans = (z[1:] + z[:-1]) / 2, np.diff(z)
+    # Next to a limit the cells are meant to widen fast, so the narrowest set no pace.
+    wanted, total = spans / np.maximum(counts, 1e-300), counts.sum()
+    wanted = np.maximum(wanted, np.interp(0, middle, wanted) / 4)
+    for _ in range(5):
+        rise = GRADING / total * middle
+        from_below = np.minimum.accumulate(wanted - rise) + rise
+        from_above = np.minimum.accumulate((wanted + rise)[::-1])[::-1] - rise
+        graded = np.maximum(counts, spans / np.minimum(from_below, from_above))
+        total = graded.sum()
+    return np.append(0, np.cumsum(graded))

@@ -38,15 +38,17 @@ class Problem:
 
     def solve(self, mesh: Mesh, start: Level | None) -> Level:
         sites = Sites(self.terms, mesh, mesh.dates[-1])
-        z = self.terms.space.coordinates(torch.from_numpy(sites.nodes))[:, self.terms.moving]
-        inside = (z.abs() <= 1.1).all(1).numpy() & sites.feasible & ~sites.dead
-        howard = Howard(Solver(mesh), inside, self.precision, self.deadline)
         dates = self._backwards if self.terms.space.horizon else self._stationary
-        parts = dates(howard, Scheme(sites, self.base), start)
+        parts = dates(self.howard(sites), Scheme(sites, self.base), start)
         value, policy, fields, doubt = (np.stack(part) for part in zip(*parts, strict=True))
         if len(parts) > 1:
             fields[:, :, 1] = np.gradient(fields[:, :, 0], mesh.dates, axis=0, edge_order=2)
         return Level(mesh, value[:, :, None], policy, fields, doubt)
+
+    def howard(self, sites: Sites) -> Howard:
+        z = self.terms.space.coordinates(torch.from_numpy(sites.nodes))[:, self.terms.moving]
+        inside = (z.abs() <= 1.1).all(1).numpy() & sites.feasible & ~sites.dead
+        return Howard(Solver(sites.mesh), inside, self.precision, self.deadline)
 
     def _stationary(
         self, howard: Howard, scheme: Scheme, start: Level | None
@@ -80,7 +82,7 @@ class Problem:
                 # Gear's formula of the second order, but Euler's where the value leaps in time.
                 earlier, rise = mesh.dates[j + 2] - mesh.dates[j + 1], value - later[1][0]
                 leap = np.abs(rise) / np.minimum(*(howard.size(scheme, v) for v, _ in later))
-                trust = np.clip(2 - 2 * leap, 0, 1)
+                trust = np.clip(2 - 10 * leap, 0, 1)
                 share = trust / (step + earlier)
                 weights = [1 / step + share * (1 + step / earlier), -share * step / earlier]
                 guess = value + trust * rise * step / earlier
@@ -137,12 +139,12 @@ def _fields(scheme: Scheme, value: Floats) -> Floats:
     up, down, hessian = scheme.slopes(value)
     gradient = (up + down) / np.where(inward == 0, 2, 1)
     if known is not None:
-        value = value - known.weight * known.value
-        gradient = gradient - known.weight[:, None] * known.gradient
+        value = value - known.share * known.value
+        gradient = gradient - known.share[:, None] * known.gradient
     parts = [value, np.zeros(mesh.size), gradient]
     if hessian is not None and scheme.terms.steered.any():
         if known is not None:
-            hessian = hessian - known.weight[:, None, None] * known.hessian
+            hessian = hessian - known.share[:, None, None] * known.hessian
         inner = np.arange(mesh.size) + inward.astype(int) @ mesh.strides
         parts.append(hessian[inner].reshape(mesh.size, -1))
     return np.column_stack(parts)

@@ -51,6 +51,12 @@ class Mesh:
         """Each node's place on each axis."""
         return np.indices(self.shape).reshape(len(self.shape), -1)[1:].T
 
+    @cached_property
+    def widths(self) -> Floats:
+        """Of the cells around each node."""
+        cells = [np.gradient(axis.nodes)[self.index[:, k]] for k, axis in enumerate(self.axes)]
+        return np.column_stack(cells)
+
     def states(self, date: float) -> Floats:
         x = np.full((self.size, self.space.size), date, dtype=float)
         for k, axis in enumerate(self.axes):

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from epiecon.classical.grid.base import Base
+from epiecon.classical.grid.blame import blame
 from epiecon.classical.grid.estimate import conclude, cut_effect
 from epiecon.classical.grid.iteration import OutOfTime
 from epiecon.classical.grid.layout import Layout
@@ -56,22 +57,26 @@ def solve_grid(
     terms = Terms(hamiltonian)
     problem = Problem(terms, base, min(tolerance.value, tolerance.controls, 1e-3) / 30, deadline)
     sizes, reach = _sizes(equations, max_nodes), 1.0
-    layout, best = Layout(terms), None
+    layout, best, start = Layout(terms), None, None
     levels: list[Level] = []
     effect, before, number = math.inf, math.inf, 0
     try:
         while number < len(sizes):
+            if not levels:
+                # A trial shows where paths go, and where the value bends.
+                trial = layout.mesh(sizes[1])
+                start = problem.solve(trial, None)
+                best = best or conclude(problem, [start], None, tolerance.value)
+                layout.adapt(blame(problem, start))
             started, mesh = time.perf_counter(), layout.mesh(sizes[number])
             number += 1
             if levels and mesh.size <= levels[-1].mesh.size:
                 continue
-            levels = [*levels[-2:], problem.solve(mesh, levels[-1] if levels else None)]
+            levels = [*levels[-2:], problem.solve(mesh, levels[-1] if levels else start)]
             needed = time.perf_counter() - started
             if len(levels) == 1:
-                cut = mesh, np.full_like(levels[0].fields, 1e300)
-                best = best or conclude(problem, levels, cut, tolerance.value)
                 continue
-            if effect > tolerance.value / 10 and (number < len(sizes) or effect == math.inf):
+            if effect > tolerance.value / 4 and (number < len(sizes) or effect == math.inf):
                 cut = mesh, cut_effect(problem, levels[-1])
                 before, effect = effect, _relative(terms, levels[-1], cut[1])
             best = conclude(problem, levels, cut, tolerance.value)

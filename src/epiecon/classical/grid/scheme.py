@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from epiecon.classical.grid.base import IGNORED, Base, known_at
+from epiecon.classical.grid.base import Base, known_at
 from epiecon.classical.grid.choice import Choice
 from epiecon.classical.grid.differences import Slopes, chain, slopes_of
 from epiecon.classical.grid.sites import RUIN, Sites, priced
@@ -28,7 +28,7 @@ class Scheme:
         self.sites, self.terms, self.mesh, self.base = sites, sites.terms, sites.mesh, base
         self.sharp = True
         """False for the monotone scheme of the first order, which uses no base."""
-        self.known = None if base is None else known_at(self.terms, base, sites.nodes, 2 * IGNORED)
+        self.known = None if base is None else known_at(self.terms, base, sites.nodes)
         self.decay: Floats = sites.discount
         """The discount rate, and with a horizon the rate of moving on to the next date."""
         self.source: Floats | float = 0.0
@@ -36,17 +36,18 @@ class Scheme:
         self.tilt: Floats | None = None
 
     def slopes(self, value: Floats) -> Slopes:
-        mesh, known, curved = self.mesh, self.known, self.terms.diffuses
-        plain = slopes_of(mesh, value, self.sharp, curved)
+        mesh, known, risky = self.mesh, self.known, self.terms.risky
+        plain = slopes_of(mesh, value, self.sharp, risky)
         if known is None or not self.sharp:
             return plain
-        rest, inward = slopes_of(mesh, value - known.value, True, curved), self.sites.inward
+        rest, inward = slopes_of(mesh, value - known.value, True, risky), self.sites.inward
         weight = known.weight[:, None]
         up = plain.up + weight * (inward >= 0) * (known.gradient + rest.up - plain.up)
         down = plain.down + weight * (inward <= 0) * (known.gradient + rest.down - plain.down)
         if plain.hessian is None or rest.hessian is None:
             return Slopes(up, down, None)
-        inner = (weight * (inward == 0))[:, :, None] * (inward == 0)[:, None]
+        free = (inward == 0) & risky
+        inner = (weight * free)[:, :, None] * free[:, None]
         defect = known.hessian + rest.hessian - plain.hessian
         return Slopes(up, down, plain.hessian + inner * defect)
 
@@ -100,6 +101,14 @@ class Scheme:
             rates, ends = motion.jumps
             moves += (rates * (self.after(value, ends, False) - value[:, None])).sum(1)
         return motion.reward + moves + self.source - self.decay * value
+
+    def roughness(self, value: Floats, motion: Motion) -> Floats:
+        """The error of the differences along each axis, per unit of time: (nodes, axes)."""
+        up, down, _ = self.slopes(value)
+        speed = np.abs(motion.drift)
+        if motion.covariance is not None:
+            speed += np.einsum("nkk->nk", motion.covariance) / self.mesh.widths / 4
+        return speed * np.abs(up - down) * (self.sites.inward == 0)
 
     def after(self, value: Floats, ends: Floats, fined: bool = True) -> Floats:
         """The value where jumps lead. Beyond a cut it goes on falling, and never rises."""

@@ -59,8 +59,7 @@ class Sites:
         if not terms.equations.has("feasible"):
             return np.zeros(mesh.size, dtype=bool)
         drift, ahead = terms.drift(self.x, u), self.nodes.copy()
-        cells = [np.gradient(a.nodes)[mesh.index[:, k]] for k, a in enumerate(mesh.axes)]
-        widths = np.minimum(np.column_stack(cells), self.extent / 2) * terms.stretch(self.nodes)
+        widths = np.minimum(mesh.widths, self.extent / 2) * terms.stretch(self.nodes)
         rate = (np.abs(drift) / widths).max(1, keepdims=True)
         ahead[:, terms.moving] += np.where(rate > 0, drift / rate, 0)
         # A hair towards the domain, so that motion along the boundary is not taken for a crossing.
@@ -79,9 +78,10 @@ class Sites:
         return ~np.isfinite(total) | ~(self.room.low <= self.room.high).all(1)
 
     def _flow(self, x: Floats) -> Floats:
-        size = np.median(self.room.size, 0)
         low, high = self.terms.bounds(x)
-        return self.terms.payoff(x, Room(low, high, np.broadcast_to(size, low.shape)).start())
+        return self.terms.payoff(
+            x, Room(low, high, np.broadcast_to(self.terms.usual, low.shape)).start()
+        )
 
 
 def allowance(terms: Terms, x: Floats, room: Room, inward: Floats, on_wall: np.ndarray) -> Floats:

@@ -11,12 +11,13 @@ from epiecon.classical.grid.base import Base, known_at
 from epiecon.classical.grid.choice import Choice
 from epiecon.classical.grid.mesh import Axis, Mesh
 from epiecon.classical.grid.sites import allowance, priced
+from epiecon.classical.grid.steps import LEAST, MOST
 from epiecon.classical.grid.terms import Terms
 from epiecon.model.hamiltonian import Hamiltonian
 from epiecon.numerics.arrays import Floats
 
 BATCH = 4096
-ARRAYS = ("fields", "margins", "controls", "spoilt")
+ARRAYS = ("fields", "margins", "controls", "spoilt", "held")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class GridSolution:
     controls: Floats
     spoilt: Floats
     """The error from cuts and that from breaches, each as a multiple of what may be ignored."""
+    held: Floats
+    """One where a limit of each state binds."""
 
     @property
     def nodes(self) -> int:
@@ -61,7 +64,7 @@ class GridSolution:
         shifted = np.concatenate([fields + shifts, fields - shifts]).reshape(-1, fields.shape[1])
         copies = (2 * len(parts), 1)
         others = self._choose(np.tile(at, copies), shifted, np.tile(u, copies))
-        moves = np.abs(others.reshape(2, len(parts), *u.shape) - u).max(0).sum(0)
+        moves = np.linalg.norm(np.abs(others.reshape(2, len(parts), *u.shape) - u).max(0), axis=0)
         low, high = self.terms.bounds(at)
         errors = np.column_stack([margins[:, 0], np.minimum(moves + 1e-7 * np.abs(u), high - low)])
         errors[np.isnan(errors) | ~(self.mesh.holds(at) & _array(self.viable(x)))[:, None]] = np.inf
@@ -122,9 +125,9 @@ class GridSolution:
     def _fields(self, x: Floats) -> Floats:
         fields = self._read(self.fields, x, 4)
         if self.base is not None:
-            weight, value, gradient, hessian, ageing = known_at(self.terms, self.base, x)
+            _, share, value, gradient, hessian, ageing = known_at(self.terms, self.base, x)
             known = np.column_stack([value, ageing, gradient, hessian.reshape(len(x), -1)])
-            fields += weight[:, None] * known[:, : fields.shape[1]]
+            fields += share[:, None] * known[:, : fields.shape[1]]
         return fields
 
     def _choose(self, x: Floats, fields: Floats, start: Floats) -> Floats:
@@ -137,7 +140,10 @@ class GridSolution:
         allowed = allowance(terms, x, room, inward, inward != 0)
         gradient = fields[:, 2 : 2 + count]
         worth = (np.abs(fields[:, :1]) + terms.worth) * terms.stretch(x) / terms.extent(x)
-        choice = Choice(terms, x, room, priced(gradient, gradient, inward, allowed, worth))
+        prices = priced(gradient, gradient, inward, allowed, worth)
+        # Where a limit binds, the slope is the one at which leaving it is a matter of indifference.
+        prices[(inward != 0) & (self._read(self.held, x, 2) > 1 - 1e-9), LEAST : MOST + 1] = 0
+        choice = Choice(terms, x, room, prices)
         if terms.steered.any():
             choice.hessian = fields[:, 2 + count :].reshape(len(x), count, count)
         if terms.steers_jumps:

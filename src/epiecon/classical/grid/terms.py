@@ -11,6 +11,8 @@ from epiecon.numerics.arrays import Floats
 SHARES = np.linspace(0, 1, 7)
 MULTIPLES = np.array([-30, -3, -0.3, 0, 0.3, 3, 30])
 POWERS = np.array([0, 0.01, 0.1, 0.4, 1.5, 6, 100])
+FARTHEST = 1e6
+"""A control with no bound is sought within this multiple of its size: beyond, rounding wins."""
 CAUTION = 10.0
 """The relative risk aversion at which risk is charged where the grid is cut off."""
 
@@ -54,6 +56,8 @@ class Terms:
         self.pace = float(equations.discount(sample).abs().median()) + 1 / (space.horizon or np.inf)
         """A rate per unit of time that is slow for this model."""
         room = self.room(self.sample)
+        self.usual = np.median(room.size, 0)
+        """The size of each control in the domain."""
         self.steered = np.zeros(len(self.moving), dtype=bool)
         """The states whose risk a control changes."""
         if hamiltonian.steers_risk:
@@ -61,13 +65,16 @@ class Terms:
             for j in range(room.low.shape[1]):
                 for u in room.spread(room.start(), j):
                     self.steered |= (np.abs(self._variances(self.sample, u) - usual) > 0).any(0)
-        risky = self.steered.copy()
+        self.risky = self.steered.copy()
+        """The states that have a diffusion."""
         if self.diffuses:
-            risky |= (self._variances(self.sample, room.start()) > 0).any(0)
+            wide = space.states(3 * space.coordinates(sample)).clamp(space.min, space.max)
+            for x in (self.sample, space.settled(wide).numpy()):
+                self.risky |= (self._variances(x, self.room(x).start()) > 0).any(0)
         # Differences in a logarithm would raise the mean of a shock, and wide cells by much.
         self.origins = [
             float(space.min[column]) if space.logged[column] and not shocked else None
-            for column, shocked in zip(self.moving, risky, strict=True)
+            for column, shocked in zip(self.moving, self.risky, strict=True)
         ]
         flow = np.abs(self.payoff(self.sample, room.start())) / self.pace
         sizes = flow + equations.terminal(sample).abs().numpy()
