@@ -194,6 +194,16 @@ def test_no_regressor_gives_the_survival_curve(cli):
     assert estimate("cox", rows, "t ~ 1 | site", event="d", cluster="site").verified
 
 
+def test_risk_sets_that_lose_their_digits_fail():
+    """Later rows have so high a risk that taking it off again leaves rounding error."""
+    rows = stays().assign(s=np.linspace(0, 3, 200)).assign(t=lambda f: f["t"] + f["s"])
+    with np.errstate(all="ignore"):
+        fits = [
+            estimate("cox", rows, f"t ~ offset({k} * s)", event="d", entry="s") for k in (1, 12)
+        ]
+    assert [fit.verified for fit in fits] == [True, False]
+
+
 @pytest.mark.parametrize("terms", ["1", "x"])
 def test_risk_sets_that_ignore_entry_fail(monkeypatch, terms):
     right = cox.RiskSets.build

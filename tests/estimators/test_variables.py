@@ -133,6 +133,23 @@ def test_doubtful_dummies_are_announced(rows, levels):
     assert estimate("ols", text, "y ~ C(x)").notes == []
 
 
+@pytest.mark.parametrize("slip", ["tx", "TX.", "ＴＸ"])
+@pytest.mark.parametrize("formula", ["y ~ day | state", "y ~ I(state == 'TX')"])
+def test_a_slip_in_a_label_makes_no_group_unasked(rows, slip, formula):
+    clean = rows.assign(state=np.resize(["TX", "CA"], len(rows)))
+    typed, other = (clean.assign(state=[name, *clean["state"][1:]]) for name in (slip, "NY"))
+    with pytest.raises(InputError, match=f"row 1: '{slip}' in 'state' may be 'TX'.*spellings"):
+        estimate("ols", typed, formula)
+    for choice, meant in (("merge", clean), ("keep", other)):
+        result = estimate("ols", typed, formula, format={"spellings": choice})
+        same(result, estimate("ols", meant, formula))
+
+
+def test_identifiers_may_differ_by_case(rows):
+    result = estimate("ols", rows.assign(id=np.resize(["a1", "A1"], len(rows))), "y ~ day | id")
+    assert "kept apart" in result.notes[0]
+
+
 def test_a_doubtful_date_still_names_a_group(rows):
     text = rows.assign(when=rows["stay"].map("01/0{}/2020".format))
     same(estimate("ols", text, "y ~ day | when"), estimate("ols", rows, "y ~ day | stay"))

@@ -12,10 +12,10 @@ from epiecon.estimators.baseline import with_cumulative_hazards
 from epiecon.estimators.equation import Equation
 from epiecon.estimators.fit import Fit, Request, score_check
 from epiecon.estimators.martingales import martingales
-from epiecon.estimators.newton import maximise
+from epiecon.estimators.newton import SEPARATION_ADVICE, maximise
 from epiecon.estimators.pruning import unseparated_design
 from epiecon.estimators.responses import Ratios
-from epiecon.estimators.risk_sets import PartialLikelihood, RiskSets
+from epiecon.estimators.risk_sets import PartialLikelihood, RiskSets, running_sums
 from epiecon.estimators.sample import Sample
 from epiecon.estimators.spells import Spells, without_rounding
 from epiecon.estimators.syntax import Node, quoted
@@ -24,6 +24,7 @@ from epiecon.runs.errors import InputError
 
 _TIES = ("efron", "breslow")
 _LARGEST_INDEX = 300.0
+_ENTRY_ADVICE = " Or a term changes only with time, or late entrants have a vastly higher risk."
 
 
 def fit_cox(sample: Sample, request: Request) -> Fit:
@@ -54,7 +55,10 @@ def fit_cox(sample: Sample, request: Request) -> Fit:
     likelihood = PartialLikelihood(sets, basis.values, (offset - offset.mean())[sets.rows])
     solution = np.zeros(len(basis.names))
     if basis.names:
-        solution, point = maximise(likelihood.evaluate, solution, basis.transform, basis.names)
+        advice = SEPARATION_ADVICE + _ENTRY_ADVICE * (request.entry is not None)
+        solution, point = maximise(
+            likelihood.evaluate, solution, basis.transform, basis.names, advice
+        )
     else:
         point = likelihood.evaluate(solution)
 
@@ -149,9 +153,8 @@ def _jumps(
     if efron:
         gone = sets.departed * np.bincount(tied, risks[sets.events])[tied]
         jumps["hazard_efron"] = np.bincount(tied, sets.shares / (totals[tied] - gone))
-    means = np.empty((len(totals), columns.shape[1]))
-    for mean, column in zip(means.T, columns.T, strict=True):
-        mean[:] = sets.totals(risks * column) / totals
+    changes = np.array([sets.changes(risks * column) for column in columns.T])
+    means = running_sums(changes.reshape(-1, len(totals)).T, sets.stretches) / totals[:, None]
     return jumps, -jumps["hazard"][:, None] * means
 
 

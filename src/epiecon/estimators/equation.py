@@ -20,9 +20,9 @@ class Absorbed:
 
     effects: np.ndarray
     curvature: np.ndarray | None = None
-    """Of the row's log-likelihood. A linear model's marginal effects need neither this nor..."""
+    """Of the row's log-likelihood. A linear model needs none: its effects move no slope."""
     scores: np.ndarray | None = None
-    """...its slope."""
+    """The slope of the row's log-likelihood."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from epiecon.runs.errors import ConvergenceError
 
+SEPARATION_ADVICE = "It may predict the outcome perfectly, with other terms: drop or merge it."
 _MAX_STEPS = 100
 _TOLERANCE = 1e-9
 _LONGEST_STEP = 3.0
@@ -27,10 +28,11 @@ def maximise(
     start: np.ndarray,
     transform: np.ndarray,
     names: Sequence[str],
-    advice: str = "It may predict the outcome perfectly, with other terms: drop or merge it.",
+    advice: str = SEPARATION_ADVICE,
 ) -> tuple[np.ndarray, Point]:
     """The maximiser, and the point there. `transform` and `names` serve the error message."""
-    solution, point = start, evaluate(start)
+    with np.errstate(all="ignore"):
+        solution, point = start, evaluate(start)
     floor, step = _FLAT * np.abs(point.information).max(), np.ones_like(start)
     for _ in range(_MAX_STEPS):
         if not _is_finite(point):

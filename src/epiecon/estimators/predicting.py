@@ -51,7 +51,7 @@ def predict(
     rows, gaps = Sample(table, np.arange(len(table.frame)), {}), _Gaps(table)
     indices, designs = [], []
     for equation, slopes in zip(model.equations, model.split(coef), strict=True):
-        index, design = linear_index(equation, slopes, rows, gaps)
+        index, design = _linear_index(equation, slopes, rows, gaps)
         indices.append(index)
         designs.append(design)
     added = {}
@@ -66,12 +66,13 @@ def predict(
             added[f"{name}_se"] = np.where(np.isnan(added[name]), np.nan, variance.clip(0) ** 0.5)
     if taken := [name for name in added if name in table.frame]:
         raise InputError(f"The table already has a column '{taken[0]}'. Rename it.")
-    for note in [*table.notes, *gaps.notes()]:
+    for note in [*table.notes, *gaps.notes]:
         warnings.warn(note, stacklevel=3)
-    frame = table.frame.assign(**added)
-    if not isinstance(data, pd.DataFrame):
-        return frame
-    return data.assign(**added)
+    if isinstance(data, pd.DataFrame):
+        return data.assign(**added)
+    numbers = table.frame.select_dtypes(float)
+    whole = numbers.columns[((numbers % 1).fillna(0) == 0).all() & (numbers.abs().max() < 1e15)]
+    return table.frame.astype(dict.fromkeys(whole, "Int64")).assign(**added)
 
 
 class _Gaps:
@@ -79,7 +80,7 @@ class _Gaps:
 
     def __init__(self, table: Table) -> None:
         self._table, self._counted = table, np.zeros(len(table.frame), bool)
-        self._notes: list[str] = []
+        self.notes: list[str] = []
 
     def add(self, rows: np.ndarray, reason: str, column: str | None = None) -> None:
         new = rows & ~self._counted
@@ -87,16 +88,13 @@ class _Gaps:
         if new.any():
             first, count = int(new.argmax()), int(new.sum())
             cell = "" if column is None else f": {shown(self._table.frame[column].iloc[first])}"
-            self._notes.append(
+            self.notes.append(
                 f"No prediction in {count:,} row{'s' * (count > 1)} with {reason} "
                 f"(first: {self._table.where(first)}{cell})."
             )
 
-    def notes(self) -> list[str]:
-        return self._notes
 
-
-def linear_index(
+def _linear_index(
     equation: Equation, slopes: np.ndarray, rows: Sample, gaps: _Gaps
 ) -> tuple[np.ndarray, np.ndarray]:
     """The index, which is NaN where the fit does not tell it, and the columns with a slope."""
@@ -176,15 +174,17 @@ def _read(model: FittedModel, data: TableSource, options: TableOptions | None) -
     """Each column as it was read for the fit, which a few rows might not show."""
     fitted = model.sample.table
     names = [name for equation in model.equations for name in _columns(equation)]
-    is_number = {n: n in fitted.forms or is_numeric_dtype(fitted.frame[n]) for n in names}
-    kinds = {name: "number" if is_number[name] else "text" for name in names}
-    forms = {name: fitted.forms[name] for name in names if name in fitted.forms}
+    numbers = [
+        name for name in names if name in fitted.forms or is_numeric_dtype(fitted.frame[name])
+    ]
+    kinds = {name: "number" if name in numbers else "text" for name in names}
     table = read_table(
-        data, kinds, keep_extra=True, allow_missing=True, quantities=forms, options=options
+        data, kinds, keep_extra=True, allow_missing=True, quantities=numbers, options=options
     )
-    for name, form in forms.items():
-        given = table.forms.get(name, NUMBER)
-        if given != form and (given != NUMBER or form in (PERCENT, *TIMES)):
+    for name in numbers:
+        form, given = (each.forms.get(name, NUMBER) for each in (fitted, table))
+        # A currency's sign may be left out; any other difference changes the unit.
+        if form != given and (NUMBER not in (form, given) or {form, given} & {PERCENT, *TIMES}):
             raise InputError(
                 f"The model was fitted with '{name}' as {form}, and the new rows give it as "
                 f"{given}. Write it in the same way."

@@ -65,9 +65,12 @@ class RiskSets:
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """Over each cell's risk set."""
+        return running_sums(self.changes(values), self.stretches)
+
+    def changes(self, values: np.ndarray) -> np.ndarray:
+        """From the risk set of the cell before to each cell's own."""
         joining = np.add.reduceat(values, self.starts[:-1])
-        leaving = np.bincount(self.missed, values[self.late], len(joining))
-        return running_sums(joining - leaving, self.stretches)
+        return joining - np.bincount(self.missed, values[self.late], len(joining))
 
     def sums(self, weights: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Of weighted columns, over each cell's risk set."""
@@ -143,8 +146,8 @@ class PartialLikelihood:
 
 
 def running_sums(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Restarted in each group: differences of one long sum would lose the small groups."""
-    if not values.size:
-        return values
+    """Restarted in each run of a group: differences of one long sum would lose the small ones."""
+    if not values.size or groups[0] == groups[-1]:
+        return values.cumsum(axis=0)
     sums = pd.DataFrame(values, copy=False).groupby(groups, sort=False).cumsum()
     return sums.to_numpy(copy=True).reshape(values.shape)

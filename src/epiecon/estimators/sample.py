@@ -11,7 +11,7 @@ from epiecon.estimators import times
 from epiecon.estimators.expressions import Values, evaluate, numeric_columns, require_known_labels
 from epiecon.estimators.formula import Grouping, Variable
 from epiecon.estimators.syntax import Node
-from epiecon.estimators.variables import describe_variable
+from epiecon.estimators.variables import describe_variable, settle_spellings
 from epiecon.runs.errors import InputError
 from epiecon.runs.tables import Table, TableOptions, TableSource, read_table
 from epiecon.runs.tables.cells import as_text
@@ -134,6 +134,8 @@ def read_sample(
     for name, cells in table.frame.items():
         if cells.dtype == np.int64:
             table.frame[name] = pd.to_numeric(cells, downcast="integer")
+    table.notes.extend(note for variable in bare for note in describe_variable(table, variable))
+    table.notes.extend(note for name in kinds for note in settle_spellings(table, name, options))
     for node in expressions:
         require_known_labels(node, table.frame)
         if (unit := times.unit(node, table.frame)) and node in numbers:
@@ -141,7 +143,6 @@ def read_sample(
                 f"'{node.text}' is a {unit}, where a number is needed. For a length of time, "
                 "subtract one from another, as in I(discharge - admission)."
             )
-    table.notes.extend(note for variable in bare for note in describe_variable(table, variable))
     sample = Sample(table, np.arange(len(table.frame)), table.dropped)
     for name in kinds:
         missing = table.frame[name].isna().to_numpy()

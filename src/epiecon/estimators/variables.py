@@ -1,15 +1,17 @@
 """Saying what a column became in the model, wherever the user may have meant something else."""
 
 import re
+import unicodedata
 
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
+from pandas.api.types import is_numeric_dtype, is_string_dtype
 
 from epiecon.estimators.formula import Variable
 from epiecon.estimators.syntax import quoted
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables import Table
+from epiecon.runs.tables import Table, TableOptions
 from epiecon.runs.tables.cells import as_text, shown
+from epiecon.runs.tables.options import setting
 from epiecon.runs.tables.quantities import DATE, NUMBER, TIMES, departure, time_form
 
 _MANY_LEVELS = 10
@@ -19,6 +21,36 @@ _MEASURE = re.compile(
     r"(?:\W*|\w{1,4}\.? )(\d[\d.,:'’ ]*)\D{0,14}|(\d\d?\W+[^\W\d]\D+\d{4})\D{0,3}"
 )
 _STARTS_WITH_A_NUMBER = re.compile(r"\W*\d|\w{1,9}\W+\d|.*\d{4}")
+
+
+def settle_spellings(table: Table, name: str, options: TableOptions | None) -> list[str]:
+    """Labels that differ only in case, width, spacing or a last full stop may be one group."""
+    cells, choice = table.frame[name], options and options.spellings
+    if isinstance(cells.dtype, pd.CategoricalDtype) or not is_string_dtype(cells.dtype):
+        return []
+    usual: dict[str, str] = {}
+    labels = cells.value_counts(sort=False).sort_values(ascending=False, kind="stable").index
+    merged = {label: usual.setdefault(_loosely(label), label) for label in labels.tolist()}
+    odd = next((label for label in merged if merged[label] != label), None)
+    if odd is None:
+        return []
+    if choice == "keep":
+        table.frame[name] = cells.astype("category")
+        return []
+    place = table.where(int((cells == odd).argmax()))
+    doubt = f"{place}: {shown(odd)} in '{name}' may be {shown(merged[odd])}"
+    if choice == "merge":
+        table.frame[name] = cells.map(merged)
+        return [f"{doubt}, and is read as that, with any like it."]
+    advice = f"If they are one, pass {setting('spellings', 'merge')}; if not, spellings=keep."
+    # Single letters and generated identifiers often differ by their case alone.
+    if len(odd) == 1 or any(map(str.isdigit, odd)):
+        return [f"{doubt}, but is kept apart. {advice}"]
+    raise InputError(f"{doubt}. {advice}")
+
+
+def _loosely(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
 
 
 def describe_variable(table: Table, variable: Variable) -> list[str]:

@@ -163,6 +163,9 @@ class Converter:
         if self._has_labels(cells):
             cells.column.kind = "text"
             raise NotNumbers
+        is_whole = isinstance(raw.dtype, np.dtype) and raw.dtype.kind in "biu"
+        if is_whole and not self.options.missing:
+            return raw.to_numpy(np.int64, copy=True)
         return self._numbers(cells)
 
     def _has_labels(self, cells: _Cells) -> bool:

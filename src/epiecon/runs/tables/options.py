@@ -25,6 +25,8 @@ class TableOptions(Section):
     keep_total_row: bool = False
     row_names: bool | None = None
     """Whether each row starts with a name that has no cell in the header, as R writes it."""
+    spellings: Literal["merge", "keep"] | None = None
+    """In a formula, whether labels such as TX, tx and TX. are one group."""
 
     @classmethod
     def from_assignments(cls, assignments: Iterable[str]) -> "TableOptions":

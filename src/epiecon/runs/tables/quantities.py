@@ -112,7 +112,9 @@ def as_quantities(
     notes: list[str] = []
     forms, spelled = {}, {}
     for name in names:
-        frame[name] = cells = _typed(frame[name], notes)
+        given = frame[name]
+        if (cells := _typed(given, notes)) is not given:
+            frame[name] = cells
         if form := time_form(cells):
             forms[name] = form
         elif not is_numeric_dtype(cells) and not isinstance(cells.dtype, pd.CategoricalDtype):
