@@ -6,7 +6,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 
 from epiecon.classical.grid.level import Level, Problem
 from epiecon.classical.grid.mesh import Mesh
-from epiecon.classical.grid.solution import GridSolution
+from epiecon.classical.grid.solution import UNKNOWN, GridSolution
 from epiecon.classical.grid.terms import Terms
 from epiecon.numerics.arrays import Floats
 
@@ -57,19 +57,26 @@ def conclude(
         )
         margins = SAFETY * _widened(mesh, margins)
     edges = np.full_like(fields, np.inf) if cut is None else cut[0].carry(cut[1], mesh, 2)
-    margins = margins + edges
+    margins = margins + SAFETY * edges
     margins[:, :, 0] += _widened(mesh, finest.doubt[:, :, :1])[:, :, 0] + finest.doubt[:, :, 1]
     sound = sample @ finest.doubt[:, :, 1].ravel() < 0.01 * problem.terms.worth
     spread = (sample @ finest.value.ravel())[sound].std() if sound.any() else 0
     unbreached = np.abs(finest.value + finest.doubt[:, :, 1:])
     size = np.maximum(unbreached, max(spread, 1e-6 * problem.terms.worth))
+    margins[:, :, :1] += problem.precision * size
     spoilt = (
         np.concatenate(
             [edges[:, :, :1] / max(NEGLIGIBLE, tolerance), finest.doubt[:, :, 1:] / NEGLIGIBLE], 2
         )
         / size
     )
-    arrays = fields, np.minimum(margins, 1e300), finest.policy, spoilt, _held(problem.terms, finest)
+    arrays = (
+        fields,
+        np.fmin(margins, UNKNOWN),
+        finest.policy,
+        np.fmin(spoilt, UNKNOWN),
+        _held(problem.terms, finest),
+    )
     return GridSolution(
         problem.terms, problem.base, mesh, *(a.reshape(-1, a.shape[2]) for a in arrays)
     )

@@ -11,7 +11,7 @@ from epiecon.classical.grid.scheme import Motion, Scheme
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.errors import ConvergenceError
 
-MONOTONE_ROUNDS, SHARP_ROUNDS = 300, 40
+MONOTONE_ROUNDS, SHARP_ROUNDS = 300, 100
 CORRECTIONS = 4
 PATIENCE = 6
 ASTRAY = 0.03
@@ -52,7 +52,9 @@ class Howard:
             with suppress(ConvergenceError):
                 found = self._iterate(scheme, value, u, SHARP_ROUNDS, smooth or attempt > 0)
                 size = np.minimum(self.size(scheme, value), self.size(scheme, found.value))
-                if (found.change < ASTRAY * size)[self.inside].all():
+                # A few nodes on a cliff of the value may swing for ever, and keep their doubt.
+                astray = np.count_nonzero((found.change > ASTRAY * size) & self.inside)
+                if astray <= 0.02 * self.inside.sum():
                     return found
             safe = self.monotone(scheme, value, u)
             value, u = safe.value, safe.u
@@ -73,7 +75,10 @@ class Howard:
     ) -> Settled:
         record, stale, scan = np.inf, 0, True
         u = np.clip(u, scheme.sites.room.low, scheme.sites.room.high)
-        slack = np.where(self.inside, 1, FAR_SLACK if scheme.sharp else 10)
+        # A better optimum may spread from far away, and with one state it is cheap to wait for it.
+        patient = not scheme.sharp or len(scheme.mesh.axes) == len(scheme.mesh.dates) == 1
+        slack = np.where(self.inside, 1, 10 if patient else FAR_SLACK)
+        highest, spreading = np.full(len(value), -np.inf), 0.0
         precision = self.precision if scheme.sharp else 1e-4
         for number in range(rounds):
             if time.perf_counter() > self.deadline:
@@ -89,15 +94,23 @@ class Howard:
             value = self._evaluate(scheme, value, motion, size, precision * slack)
             change = np.abs(value - before)
             worst = float((change / np.maximum(size, np.abs(value)) / slack).max())
+            # A better plan spreads by one cell a round: unlike a swing, it keeps setting records.
+            gains = np.where(value - highest > 0.9 * change, change, 0)
+            advance = float((gains / np.maximum(size, np.abs(value)) / slack).max())
+            highest, spreading = np.maximum(highest, value), gains[self.inside].max(initial=0)
             if not chosen:
                 continue
             if worst < precision and (scan or smooth):
                 break
             record, stale = (worst, 0) if worst < 0.8 * record else (record, stale + 1)
+            stale *= advance < max(precision, worst / 2)
             if scheme.sharp and stale >= PATIENCE:
                 break
             # Another hill of the Hamiltonian is looked for now and then, and before stopping.
             scan = not smooth and (worst < 5 * precision or number % 5 == 0)
+        else:
+            # The gain has not reached every node that it will.
+            change = change + spreading
         return Settled(value, u, motion, change * (1 if worst < precision else PATIENCE))
 
     def _evaluate(

@@ -81,7 +81,7 @@ class Layout:
             density = np.interp(steps[1:], np.linspace(0, 1, len(need)), need + need.mean() / 2)
             self._calendar = shares, np.append(0, np.cumsum(density)) / density.sum()
             excess = 3 * blame.dates.sum() / sum(part.sum() for part in blame.axes)
-            self._thinning = float(np.clip(excess**0.5, 1, 4))
+            self._thinning = float(np.clip(excess**0.5, 1, 2))
 
     def mesh(self, nodes: float) -> Mesh:
         """With about this many nodes at each date, and no more."""
@@ -125,7 +125,7 @@ class Layout:
             gap, origin = float((space.low - space.min)[column]), abs(float(space.min[column]))
             down = min(down, math.log(gap / max(1e-9 * origin, 1e-40 * gap)) / space.half[column])
         else:
-            down = up = (20 if few and not self.terms.risky[k] else 6) * reach
+            down = up = (20 if few and not self.terms.risky[k] else 8) * reach
         ends, walls, crowded = [-1 - max(float(down), 0), 1 + float(up)], [False] * 2, [False] * 2
         for at, level, inward in space.walls:
             if at != column:

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from epiecon.classical.grid.base import Base
+from epiecon.classical.grid.dates import time_step
 from epiecon.classical.grid.hazards import past_a_pole
 from epiecon.classical.grid.iteration import Howard, Settled
 from epiecon.classical.grid.linear import Solver
@@ -76,29 +77,22 @@ class Problem:
         howard.precision *= 30 / max(len(mesh.dates), 30)
         for j in reversed(range(len(mesh.dates) - 1)):
             scheme = Scheme(Sites(terms, mesh, mesh.dates[j], sites), self.base)
-            step, guess = mesh.dates[j + 1] - mesh.dates[j], value
-            weights: list[Floats | float] = [1 / step]
-            if len(later) > 1:
-                # Gear's formula of the second order, but Euler's where the value leaps in time.
-                earlier, rise = mesh.dates[j + 2] - mesh.dates[j + 1], value - later[1][0]
-                leap = np.abs(rise) / np.minimum(*(howard.size(scheme, v) for v, _ in later))
-                trust = np.clip(2 - 10 * leap, 0, 1)
-                share = trust / (step + earlier)
-                weights = [1 / step + share * (1 + step / earlier), -share * step / earlier]
-                guess = value + trust * rise * step / earlier
+            values = [v for v, _ in later]
+            size = np.min([howard.size(scheme, v) for v in values[:2]], 0)
+            weights, guess = time_step(mesh, mesh.dates[j:], values, size)
             onward = sum(weights)
             scheme.decay = scheme.decay + onward
-            scheme.source = sum(w * v for w, (v, _) in zip(weights, later, strict=True))
+            scheme.source = sum(w * v for w, (v, _) in zip(weights, later, strict=False))
             if len(later) == 1:
                 guess, u, *_ = howard.monotone(scheme, value, u)
             if (now := scheme.known) is not None:
-                pairs = zip(weights, later, strict=True)
+                pairs = zip(weights, later, strict=False)
                 rate = sum(w * (then.value - now.value) for w, (_, then) in pairs if then)
                 scheme.source = scheme.source + now.weight * (now.ageing - rate)
             settled = howard.sharp(scheme, guess, u, smooth=True)
             value, u = settled.value, settled.u
             doubt = self._doubt(howard, scheme, settled, doubt * np.reshape(onward, (-1, 1)))
-            later = [(value, scheme.known), later[0]]
+            later = [(value, scheme.known), *later[:2]]
             parts.append((value, u, _fields(scheme, value), doubt))
         parts[0] = (parts[0][0], parts[1][1], *parts[0][2:])
         return parts[::-1]

@@ -79,7 +79,9 @@ def solve_grid(
             if effect > tolerance.value / 4 and (number < len(sizes) or effect == math.inf):
                 cut = mesh, cut_effect(problem, levels[-1])
                 before, effect = effect, _relative(terms, levels[-1], cut[1])
-            best = conclude(problem, levels, cut, tolerance.value)
+            # After a widening, the narrower answer stands until the wider one has an error.
+            if len(levels) == 3 or reach == 1 or best is None:
+                best = conclude(problem, levels, cut, tolerance.value)
             # Wide cells carry paths too far, so only an effect that refining keeps is real.
             if max(tolerance.value / 2, before / 2) < effect and reach < WIDEST:
                 reach *= 2
@@ -88,8 +90,8 @@ def solve_grid(
                 continue
             if len(levels) == 3 and _meets(best, tolerance):
                 break
-            growth = RATIO[len(mesh.axes)] ** (len(mesh.axes) + (len(mesh.dates) > 1))
-            if time.perf_counter() + growth * needed > deadline and len(levels) == 3:
+            # The next grid takes at least twice as long.
+            if time.perf_counter() + 2 * needed > deadline and len(levels) == 3:
                 break
     except OutOfTime:
         if best is None:
@@ -127,8 +129,11 @@ def _relative(terms: Terms, level: Level, change: Floats) -> float:
 
 def _meets(solution: GridSolution, tolerance: Tolerance) -> bool:
     """With room to spare, for the states that were not tried."""
-    x = torch.from_numpy(solution.terms.sample)
-    answers = solution.answers(x)
-    size = answers.abs().maximum(answers.std(0))
-    limits = torch.tensor([tolerance.value] + [tolerance.controls] * (answers.shape[1] - 1))
-    return bool((solution.errors(x) <= 0.7 * limits * size).all())
+    everywhere = solution.terms.equations.draw(2048, np.random.default_rng(1), edges=0.2)
+    for x in (everywhere[:128], everywhere):
+        answers = solution.answers(x)
+        size = answers.abs().maximum(answers.std(0))
+        limits = torch.tensor([tolerance.value] + [tolerance.controls] * (answers.shape[1] - 1))
+        if not (solution.errors(x) <= 0.8 * limits * size).all():
+            return False
+    return True

@@ -17,6 +17,9 @@ from epiecon.model.hamiltonian import Hamiltonian
 from epiecon.numerics.arrays import Floats
 
 BATCH = 4096
+HOPELESS = 100.0
+UNKNOWN = 1e300
+"""Stands for an infinite margin, which could not be interpolated."""
 ARRAYS = ("fields", "margins", "controls", "spoilt", "held")
 
 
@@ -54,7 +57,8 @@ class GridSolution:
     def errors(self, x: Tensor) -> Tensor:
         """A control's error is how far it moves when each derivative moves by its own error.
 
-        They are infinite off the grid, and where no path keeps within the limits.
+        They are infinite off the grid, where a cut decides the value, and where no path keeps
+        within the limits.
         """
         at = _array(x)
         fields, margins = self._fields(at), self._read(self.margins, at, 2)
@@ -67,7 +71,9 @@ class GridSolution:
         moves = np.linalg.norm(np.abs(others.reshape(2, len(parts), *u.shape) - u).max(0), axis=0)
         low, high = self.terms.bounds(at)
         errors = np.column_stack([margins[:, 0], np.minimum(moves + 1e-7 * np.abs(u), high - low)])
-        errors[np.isnan(errors) | ~(self.mesh.holds(at) & _array(self.viable(x)))[:, None]] = np.inf
+        known = self.mesh.holds(at) & (self._read(self.spoilt, at, 2) <= HOPELESS).all(1)
+        known &= margins[:, 0] < UNKNOWN / 2
+        errors[np.isnan(errors) | ~known[:, None]] = np.inf
         return torch.from_numpy(errors)
 
     @np.errstate(all="ignore")
@@ -92,7 +98,7 @@ class GridSolution:
 
     def viable(self, x: Tensor) -> Tensor:
         """False where the grid found no path that keeps within the limits and `feasible`."""
-        return torch.from_numpy(self._read(self.spoilt, _array(x), 2)[:, 1] <= 100)
+        return torch.from_numpy(self._read(self.spoilt, _array(x), 2)[:, 1] <= HOPELESS)
 
     def state_dict(self) -> dict[str, Tensor]:
         state: dict[str, Any] = {name: getattr(self, name) for name in ARRAYS}
