@@ -345,3 +345,18 @@ def test_what_cannot_be_solved_is_refused():
         solved(Gaps(count=4))
     with pytest.raises(ConvergenceError, match="time ran out"):
         solved(Treatment(), deadline=time.perf_counter())
+
+
+def test_an_exact_base_leaves_no_remainder_at_any_date():
+    def base(x):
+        x = x.clone().requires_grad_()
+        value = -(x[:, 0] ** 2) / (2 - x[:, 1]) - 0.09 * (2 - x[:, 1]).log()
+        gradient = derivative(value, x, differentiable=True)
+        return value, gradient, derivative(gradient, x)
+
+    x = points(Stock())
+    with_base, without = (
+        (solved(Stock(), 250, base=given).answers(x)[:, 0] - base(x)[0]).abs().max()
+        for given in (base, None)
+    )
+    assert with_base < 1e-5 < without

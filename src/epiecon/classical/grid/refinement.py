@@ -21,7 +21,7 @@ from epiecon.numerics.arrays import Floats
 from epiecon.runs.errors import ConvergenceError, InputError
 
 MOST_NODES = {1: 50_000, 2: 250_000, 3: 700_000}
-MOST_NODES_AT_A_DATE = {1: 6_000, 2: 16_000, 3: 30_000}
+MOST_NODES_AT_A_DATE = {1: 6_000, 2: 24_000, 3: 30_000}
 FEWEST_NODES = {1: 60, 2: 500, 3: 1_500}
 RATIO = {1: 2.0, 2: 1.6, 3: 1.42}
 """Between the cells of one grid and the next. All four go by the number of continuous states."""
