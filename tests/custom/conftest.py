@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from epiecon.api.declared.neural import Config, build
+from epiecon.hjb.declared.starting import make_ready
 from epiecon.model.loading import described
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "models"
@@ -34,7 +35,7 @@ def untrained():
         declared, named = described(model)
         subject = build(Config(**named | keys), declared)
         value = subject.new_value()
-        subject.prepare(value)
+        make_ready(value, subject.config.baseline == "fitted", subject.rng(0, 1), gridded=False)
         return subject, value
 
     return start

@@ -30,6 +30,8 @@ def require_stored_answers(solution, folder):
         ("format-1/borrowing/last.ckpt", "borrowing.py:Borrowing"),
         ("format-1/lockdown/last.ckpt", "lockdown.py:Lockdown"),
         ("format-1/ramsey/last.ckpt", "ramsey.py:Ramsey"),
+        ("format-2/borrowing/last.ckpt", "borrowing.py:Borrowing"),
+        ("format-2/lockdown/last.ckpt", "lockdown.py:Lockdown"),
     ],
 )
 def test_it_opens_with_the_same_answers_and_keeps_them_when_saved(file, name, example, tmp_path):

@@ -60,6 +60,7 @@ class LeastSquares:
         with torch.enable_grad():
             errors = self._errors(*leaves)
             pulls = torch.autograd.grad(errors.sum(), leaves, materialize_grads=True)
+        pulls = tuple(pull.nan_to_num(0, 0, 0) for pull in pulls)  # of rows that were set aside
         a, b, *rest = (pull.repeat_interleave(self.units, 0) / self.units for pull in pulls)
         c = (rest[0] + rest[0].mT) / 2 if rest else None
         if self._jacobian is None:

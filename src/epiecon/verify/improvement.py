@@ -1,5 +1,6 @@
 """One step of policy iteration, with the policy evaluated by simulation and not by the network."""
 
+from collections.abc import Callable
 from itertools import combinations
 from typing import NamedTuple
 
@@ -8,10 +9,15 @@ import torch
 from torch import Tensor
 
 from epiecon.hjb.declared.problem import DeclaredValue
-from epiecon.hjb.declared.walking import surplus
+from epiecon.model.hamiltonian import Outlook
 from epiecon.numerics.autograd import derivative
+from epiecon.verify.surplus import Breach, Effort, surplus
 
-MAX_PATHS_A_START = 32
+BATCHES, STUDENT = 4, 2.35
+"""Independent batches of paths, and the one-sided 95% quantile of their mean."""
+MAX_PATHS_A_BATCH = 64
+NEAREST = 1e-6
+"""How close a start may be to a limit that binds, where the domain is 2 wide."""
 
 
 class Improvement(NamedTuple):
@@ -22,6 +28,12 @@ class Improvement(NamedTuple):
     better_u: Tensor
     gain: Tensor
     """In value, if the better controls gained as much at all times as they do here."""
+    doubt: Tensor
+    """Of the realised value and each better control: the 95% margin for the paths' noise."""
+    correction: Outlook
+    """What the simulation adds to the network's value and its derivatives: a row for each
+    start, and then as many again for each way in which noise may have moved it."""
+    breach: Breach
 
 
 class Stencil:
@@ -53,40 +65,82 @@ class Stencil:
         ahead = [axes[c] for c in self.sloped] + [axes[a] + axes[b] for a, b in self.pairs]
         self.offsets = torch.stack([0 * axes[0], *ahead, *(-offset for offset in ahead)])
         self.width = 0.1 if self.curved else 0.02
+        self.batches = BATCHES if problem.stochastic or problem.jumping else 1
 
-    def improve(self, x: Tensor, paths: int, steps: int, rng: np.random.Generator) -> Improvement:
-        """`paths` is the most to simulate in all."""
-        problem, space, choice = self.problem, self.space, self.problem.choice
+    def improve(
+        self,
+        x: Tensor,
+        paths: int,
+        effort: Effort,
+        rng: np.random.Generator,
+        unsettled: Callable[[Improvement], Tensor] | None = None,
+    ) -> Improvement:
+        """`paths` is the most to simulate in one pass.
+
+        `unsettled` weighs the starts that need more of them, for up to two further passes.
+        """
+        problem, space = self.problem, self.space
         z, widths = self._clear_of_limits(space.coordinates(x))
         x = space.settled(space.states(z))
-        outlook = self.value.outlook(x)
-        u = choice.best(x, outlook)
         starts = space.states(z[:, None] + self.offsets * widths[:, None])
-        if choice.steers_jumps:
-            starts = torch.cat([starts, problem.equations.jumps(x, u)[1]], 1)
+        if problem.choice.steers_jumps:
+            starts = torch.cat([starts, problem.equations.jumps(x, self.value.controls(x))[1]], 1)
         starts = space.settled(starts.flatten(0, 1)).view(starts.shape)
-        repeats = 1
-        if problem.stochastic or problem.jumping:
-            repeats = int(np.clip(paths // starts.shape[:2].numel(), 2, MAX_PATHS_A_START))
-        extra = surplus(self.value, starts.repeat(repeats, 1, 1), steps, rng)
-        extra = extra.view(repeats, len(x), -1).mean(0)
-        slope, bend = self._derivatives(extra[:, : len(self.offsets)], widths, space.stretch(x))
-        true = outlook._replace(
-            gradient=outlook.gradient + slope,
-            hessian=None if outlook.hessian is None else outlook.hessian + bend,
-            shift=extra[:, len(self.offsets) :] - extra[:, :1] if choice.steers_jumps else None,
-        )
+        totals, breach = x.new_zeros(self.batches, *starts.shape[:2]), Breach()
+        counts, wanted = torch.zeros(len(x), dtype=torch.long), x.new_ones(len(x))
+        room, most = paths / self.batches / starts.shape[1], 1 if self.batches == 1 else 8
+        for _ in range(3):
+            more = (room * wanted / wanted.sum()).long().clamp(1, most) * (wanted > 0)
+            rows = torch.arange(len(x)).repeat_interleave(more)
+            extra, worst = surplus(self.value, starts[rows].repeat(self.batches, 1, 1), effort, rng)
+            totals.index_add_(1, rows, extra.view(self.batches, len(rows), -1))
+            counts, breach = counts + more, max(breach, worst, key=lambda one: one.size)
+            step = self._conclude(x, widths, totals / counts[:, None], breach)
+            if self.batches == 1 or unsettled is None or not (wanted := unsettled(step)).any():
+                break
+            most = MAX_PATHS_A_BATCH
+        return step
+
+    def corrected(self, x: Tensor, correction: Outlook) -> tuple[Tensor, Tensor, Tensor]:
+        """The network's controls, those that are best once it is corrected, and the gain."""
+        choice, own = self.problem.choice, self.value.outlook(x)
+        true = own._replace(gradient=own.gradient + correction.gradient, shift=correction.shift)
+        if own.hessian is not None and correction.hessian is not None:
+            true = true._replace(hessian=own.hessian + correction.hessian)
+        u = choice.best(x, own)
         better = choice.best(x, true, u, search=True)
-        better = better.where(extra.isfinite().all(1, keepdim=True), torch.nan)
+        better = better.where(correction.gradient.isfinite().all(1, keepdim=True), torch.nan)
         with torch.no_grad():
-            gain = (choice.flow(x, better, true) - choice.flow(x, u, true)) / problem.pace
-        return Improvement(x, outlook.value, u, outlook.value + extra[:, 0], better, gain)
+            return u, better, choice.flow(x, better, true) - choice.flow(x, u, true)
+
+    def _conclude(self, x: Tensor, widths: Tensor, batches: Tensor, breach: Breach) -> Improvement:
+        """Each batch, drawn towards the mean, shows how far noise may have moved an answer."""
+        extra = batches.mean(0, keepdim=True)
+        if len(batches) > 1:
+            drawn = extra + (batches - extra) * STUDENT / (len(batches) - 1) ** 0.5
+            extra = torch.cat([extra, drawn])
+        copies, own = len(extra), len(self.offsets)
+        extra, everywhere = extra.flatten(0, 1), x.repeat(copies, 1)
+        stretch = self.space.stretch(everywhere)
+        slope, bend = self._derivatives(extra[:, :own], widths.repeat(copies, 1), stretch)
+        shift = extra[:, own:] - extra[:, :1] if self.problem.choice.steers_jumps else None
+        correction = Outlook(extra[:, 0], slope, bend, None, shift)
+        u, better, gain = self.corrected(everywhere, correction)
+        found = torch.column_stack([extra[:, 0], better]).view(copies, len(x), -1)
+        doubt = ((found - found[0]).square().sum(0) / max(copies - 1, 1)).sqrt()
+        first, value = torch.arange(len(x)), self.value(x)[:, 0].detach()
+        realised, gain = value + found[0, :, 0], gain[first] / self.problem.pace
+        return Improvement(
+            x, value, u[first], realised, better[first], gain, doubt, correction, breach
+        )
 
     def _clear_of_limits(self, z: Tensor) -> tuple[Tensor, Tensor]:
         space, widths = self.space, torch.full_like(z, self.width)
         for column, level, inward in space.walls:
             wall = space.coordinates(space.low.index_fill(0, torch.tensor(column), level))[column]
-            gap = (inward * (z[:, column] - wall)).clamp_min(self.width / 10)
+            binds = (column, level, inward) in self.problem.form.binding
+            least = NEAREST if binds and column not in self.curved else self.width / 10
+            gap = (inward * (z[:, column] - wall)).clamp_min(least)
             z[:, column], widths[:, column] = (
                 wall + inward * gap,
                 widths[:, column].minimum(gap / 2),

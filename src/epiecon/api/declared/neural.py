@@ -26,16 +26,15 @@ from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError
 from epiecon.runs.refusal import Where
 from epiecon.runs.result import Result
-from epiecon.verify.examination import Examination, answers
-from epiecon.verify.improvement import Stencil
+from epiecon.verify.examination import Budget, Examination, answers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["Config", "build", "reopen"]
 
-MONITORED = {"starts": 48, "paths": 700, "steps": 150}
-VERIFIED = {"starts": 64, "paths": 2000, "steps": 400}
+MONITORED = Budget(starts=48, paths=500, steps=80, final=False)
+VERIFIED = Budget(starts=64, paths=1400, steps=200)
 NO_SADDLE_PATH = (
     "No saddle path was compared, because no steady state was found, a state is discrete or a "
     "limit binds. If there is a steady state, give the model a steady_state guess."
@@ -66,7 +65,7 @@ class Declared(Subject):
         return DeclaredValue(self.problem, self.states, network, self.rng(WEIGHTS), kind)
 
     def prepare(self, value: Any) -> None:
-        make_ready(value, self.config.baseline == "fitted", self.rng(WEIGHTS, 1))
+        make_ready(value, self.config.baseline == "fitted", self.rng(WEIGHTS, 1), self.deadline)
 
     def domain(self) -> dict[str, list[float]]:
         ends = torch.column_stack([self.space.low, self.space.high]).tolist()
@@ -78,15 +77,14 @@ class Declared(Subject):
         }
 
     def monitor(self, value: Any) -> Sequence[Check]:
-        examination = Examination(value, self.config.tolerance, self.rng(MONITOR))
-        step = examination.improvement(**MONITORED)
-        return [examination.residual(), *examination.improvement_checks(step)]
+        examination = Examination(value, self.config.tolerance, self.rng(MONITOR), self.deadline)
+        return [examination.residual(), *examination.simulated(MONITORED)[0]]
 
     def verify(self, value: Any) -> Result:
-        examination = Examination(value, self.config.tolerance, self.rng(VERIFY))
-        step = examination.improvement(**VERIFIED)
-        checks = [examination.residual(), *examination.improvement_checks(step)]
-        found = {"checked_states": tables.improvement(value, step)}
+        examination = Examination(value, self.config.tolerance, self.rng(VERIFY), self.deadline)
+        simulated, step = examination.simulated(VERIFIED)
+        checks = [examination.residual(), *simulated]
+        found = {"checked_states": tables.improvement(value, step)} if step else {}
         results = {"start": tables.at(value, self.first).iloc[0].to_dict()}
         notes, followed = [f"Training started from {self.problem.origin}."], None
         inside = bool(self.space.contains(self.first))
@@ -127,12 +125,8 @@ class Declared(Subject):
     def simulate(self, value: Any, start: Mapping[str, Any], horizon: float | None) -> Simulation:
         x = first_state(self.equations, start, complete=True) if start else self.first
         examination = Examination(value, self.config.tolerance, self.rng(VERIFY))
-        step = Stencil(value).improve(x, VERIFIED["paths"], VERIFIED["steps"], examination.rng)
-        checks, length, followed = (
-            examination.improvement_checks(step),
-            self._length(x, horizon),
-            None,
-        )
+        checks, length = examination.simulated(VERIFIED, x)[0], self._length(x, horizon)
+        followed = None
         if examination.deterministic and length > 0:
             followed = examination.follow(x, horizon or 0.0)
             checks += examination.path_checks(x, followed)[0]

@@ -99,6 +99,11 @@ def power_law(pontryagin: Pontryagin, x: Tensor, fitted: bool) -> tuple[str, Sha
     space, centre, hamiltonian = pontryagin.space, pontryagin.centre[0], pontryagin.hamiltonian
     prices = np.nan_to_num(pontryagin.rough_points(pontryagin.centre)[0, pontryagin.size : -1])
     priced = np.abs(prices) > 1e-2 * np.abs(prices).max(initial=0)
+    # A power has a pole, and nothing keeps a state from it that has neither limit nor control.
+    with torch.enable_grad():
+        u = hamiltonian.start(x).requires_grad_()
+        steered = derivative(hamiltonian.equations.drift(x, u), u).ne(0).any(2).any(0)
+    priced &= (steered | space.min.isfinite())[space.moving].numpy()
     columns = np.array(space.moving, dtype=int)[priced].tolist()
     logged, flat = space.logged[columns], Shape.flat(centre)
     edge = (centre - torch.where(space.logged, space.min, space.low))[columns]

@@ -17,8 +17,8 @@ Wall = tuple[int, float, int]
 
 WIDE, VERY_WIDE = 0.5, 1.5
 """Half the logarithm of a range from which a state enters in level, and by its square root."""
-LAYERS = (0.05, 0.002)
-"""Shares of the range within which the value may bend next to a limit."""
+LAYER = 0.01
+"""The share of the range within which the value may bend next to a limit."""
 POLE_REACH = 3.0
 """A pole of the terminal pay-off is sought within so many ranges of the domain."""
 OUTGROWN = 3.0
@@ -33,6 +33,7 @@ class Form:
         space = self.space
         self.near_walls = [w for w in space.walls if w[1] in (space.low[w[0]], space.high[w[0]])]
         self.binding = [wall for wall in self.near_walls if _can_bind(choice, x, wall)]
+        """The limits at the domain's edge that some control would cross."""
         self.poles = self._find_poles() if space.horizon else []
         self.shape = Shape.flat(space.from_cube(torch.full((1, space.size), 0.5).double())[0])
         self.terms = x.new_zeros(0, 1 + int(space.logged.sum()) + len(self.poles))
@@ -61,7 +62,7 @@ class Form:
         for column, level, inward in self.binding:
             gap = inward * (x[:, column, None] - level) / (space.high - space.low)[column]
             gap = gap.where(gap >= 0, -gap) + 1e-14
-            parts.append((gap / (gap + x.new_tensor(LAYERS))) ** 1.5)
+            parts += [(gap / LAYER).log1p(), ((gap / LAYER) ** 1.5).log1p()]
         if space.horizon:
             parts += [self._rooms(x).log(), z[:, -1:], torch.log(1.1 - z[:, -1:])]
         return torch.cat(parts, 1)
@@ -83,7 +84,7 @@ class Form:
 
     def grow_as_baseline(self, x: Tensor, slopes: Tensor) -> None:
         """By the one product of powers that fits these sizes of the baseline's gradient."""
-        logs, target = self._logs(x), slopes.log()
+        logs, target = self._logs(x), slopes.log() + self._rooms(x).log().sum(1)
         if logs.shape[1] > 1 and target.isfinite().all():
             fit = torch.linalg.lstsq(logs, target[:, None]).solution[:, 0]
             self.terms = torch.cat([-(logs[:, 1:] @ fit[1:]).mean(0, True), fit[1:]])[None]
@@ -116,7 +117,7 @@ class Form:
         """The distance from each pole, in ranges: true at the last date, and positive before it."""
         space, rooms = self.space, [x[:, :0]]
         for column, level, inward in self.poles:
-            left = 1 - x[:, -1:] / space.horizon
+            left = 1 - x[:, -1:] / space.high[-1]
             gap = inward * (x[:, column, None] - level) / (space.high - space.low)[column] + left
             rooms.append((gap + (gap**2 + left**2 + 1e-30).sqrt()) / 2 + 1e-15)
         return torch.cat(rooms, 1)
@@ -136,7 +137,7 @@ class Form:
     def _pole_between(self, column: int, near: float, far: float) -> float | None:
         """Zoom in on the first place where it is not finite, or else on its steepest fall."""
         x, sizes = self._probes[:1].repeat(65, 1), []
-        x[:, -1] = self.space.horizon
+        x[:, -1] = self.space.high[-1]
         for _ in range(8):
             x[:, column] = torch.linspace(near, far, len(x), dtype=x.dtype)
             prize = self.equations.terminal(x)

@@ -24,14 +24,18 @@ from epiecon.model.hamiltonian import Hamiltonian, Outlook
 from epiecon.model.probing import Probe, fingerprint
 from epiecon.runs.errors import InputError
 
-SAMPLED_PATHS, SAMPLED_STEPS = 256, 100
+SAMPLED_PATHS, SAMPLED_STEPS = 256, 50
 ON_PATHS = 0.5
 """The share of training points that lie along paths or at anchors; the rest fill the domain."""
 POINTS_ON_LIMIT = 64
 ANCHORED = 0.3
 """The rows of anchors in a round, as a share of its points."""
-PULL, MAX_PULL = 0.3, 30.0
+PULL, MAX_PULL = 0.3, 10.0
 """The anchors' misfit is weighted to this share of the residual, by at most this factor."""
+HALF_LIFE = 100
+"""In steps, of that factor, so that anchors which understate their error let go in the end."""
+TAIL = 0.15
+"""Of the usual range of paths: the distance beyond it at which a residual counts a quarter."""
 EXACT = 1e-7
 
 
@@ -53,7 +57,9 @@ class DeclaredProblem(Problem):
         self.register_buffer("pace", torch.ones((), dtype=torch.float64))
         self.anchors: Anchors | None = None
         self.misses = (1.0, 1.0)
-        """The typical residual and misfit of the anchors when the round began."""
+        """The residual when the round began, and the least misfit of the anchors so far."""
+        self.usual: Tensor | None = None
+        """The least and greatest coordinates of nearly all paths with shocks, in two rows."""
         self.exact = False
         """Whether `calibrate` found a baseline that solves the equation."""
 
@@ -121,9 +127,14 @@ class DeclaredProblem(Problem):
 
     def get_extra_state(self) -> dict[str, Any]:
         columns = self.space.columns + self.equations.choices.columns
-        found = {"origin": self.origin, "columns": columns, "marks": self.marks}
+        found: dict[str, Any] = {"origin": self.origin, "columns": columns, "marks": self.marks}
         anchors = None if self.anchors is None else self.anchors._asdict()
-        found |= {"anchors": anchors, "misses": list(self.misses), **self.form.state()}
+        found |= {
+            "anchors": anchors,
+            "misses": list(self.misses),
+            "usual": self.usual,
+            **self.form.state(),
+        }
         return found | {"form": 1 if isinstance(self.form, FirstForm) else 2}
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
@@ -145,6 +156,7 @@ class DeclaredProblem(Problem):
             self.form = kind(self.choice, self.probe.x)
         self.form.restore(state)
         self.origin, self.misses = state["origin"], tuple(state.get("misses", self.misses))
+        self.usual = state.get("usual")
         self.anchors = Anchors(**state["anchors"]) if state.get("anchors") else None
 
     def controls(self, x: Tensor, jet: Jet) -> Tensor:
@@ -179,8 +191,13 @@ class DeclaredProblem(Problem):
 
     def importance(self, x: Tensor) -> Tensor:
         """An error outside the domain reaches it discounted."""
-        beyond = (self.space.coordinates(x).abs() - 1).relu()
-        return 1 / (1 + beyond.log1p().square().sum(1))
+        z = self.space.coordinates(x)
+        weight = 1 / (1 + 4 * ((z.abs() - 1).relu() / 2).asinh().square().sum(1))
+        if self.usual is None:
+            return weight
+        # In the tails of the shocks the network need only keep its bearings.
+        rare = (z - z.clamp(*self.usual)) / (TAIL * self.usual.diff(dim=0))
+        return weight / (1 + rare.square().sum(1)) ** 2
 
     def start_round(self, value: ValueFunction, step: int) -> None:
         if self.anchors is None:
@@ -188,8 +205,9 @@ class DeclaredProblem(Problem):
         some = self.anchors.some(512, np.random.default_rng(step))
         with torch.no_grad():
             gaps = value.residual(some.x), (value(some.x)[:, 0] - some.value) / self.size(some.x)
-        residual, misfit = (float((gap * self.importance(some.x)).abs().nanmean()) for gap in gaps)
-        self.misses = residual, misfit
+        residual, misfit = ((gap * self.importance(some.x)).abs() for gap in gaps)
+        closest = min(float(misfit.nanmean()), self.misses[1])
+        self.misses = float(residual.square().nanmean().sqrt()), closest
 
     def conditions(self, states: Tensor, step: int, penalised: bool) -> list[Condition]:
         unguided = penalised and self.anchors is None
@@ -209,9 +227,9 @@ class DeclaredProblem(Problem):
             rng, (residual, misfit) = np.random.default_rng(step), self.misses
             some = self.anchors.some(math.ceil(ANCHORED * len(states)), rng)
             # As the residual falls below what the anchors can tell, they lose their say.
-            size = self.size(some.x)
+            size, strongest = self.size(some.x), MAX_PULL * max(0.5 ** (step / HALF_LIFE), 0.01)
             doubt = (some.error / size).clamp_min(misfit + 1e-300)
-            pull = (PULL * residual / doubt).nan_to_num(1.0).clamp(1e-9, MAX_PULL)
+            pull = (PULL * residual / doubt).nan_to_num(1.0).clamp(1e-9, strongest)
             scale = size / pull / self.importance(some.x)
             found.append(some.condition(self.space, scale, SLACK, rng))
         return found
@@ -227,9 +245,27 @@ class DeclaredProblem(Problem):
         starts, wanted = self.equations.draw(SAMPLED_PATHS, rng, self.edges()), ON_PATHS * count
         parts = [] if self.anchors is None else [self.anchors.some(int(wanted / 3), rng).x]
         left = int(wanted) - sum(map(len, parts))
-        parts.append(walking.visits(value, starts, SAMPLED_STEPS, left, rng))
+        visited = walking.visits(value, starts, SAMPLED_STEPS, left, rng)
+        parts.append(
+            self._into_tails(visited, rng) if self.stochastic and len(visited) else visited
+        )
         parts.append(self.equations.draw(count - sum(map(len, parts)), rng, self.edges() / 2))
         return self.towards_limits(torch.cat(parts)[rng.permutation(count)], rng)
+
+    def _into_tails(self, x: Tensor, rng: np.random.Generator) -> Tensor:
+        """Note where paths usually go, and push a third of these states further out than that.
+
+        The checks follow many more paths, and the rarest must not meet an untrained network.
+        """
+        space, z = self.space, self.space.coordinates(x)
+        low, middle, high = z.quantile(z.new_tensor([0.02, 0.5, 0.98]), 0)
+        self.usual = torch.stack([low.clamp_max(-1), high.clamp_min(1)])
+        shaken = self.equations.diffusion(self.probe.x, self.choice.start(self.probe.x))
+        push = rng.uniform(0, 1.2, (len(x), 1)) * (np.arange(len(x)) % 3 == 0)[:, None]
+        push = push / max(int(shaken.any(2).any(0).sum()) / 2, 1)
+        far = space.states(z + (z - middle) * torch.from_numpy(push) * shaken.any(2).any(0))
+        allowed = self.equations.feasible(far) & ((far >= space.min) & (far <= space.max)).all(1)
+        return space.settled(far.where(allowed[:, None], x))
 
     def towards_limits(self, x: Tensor, rng: np.random.Generator) -> Tensor:
         """Move a fifth of the states into the thin layers next to limits that can bind."""
@@ -258,6 +294,15 @@ class DeclaredValue(ValueFunction):
 
     def outlook(self, x: Tensor, curvature: bool = True) -> Outlook:
         return Outlook(*self.jet(x, curvature)[:3], self.after if self.problem.jumping else None)
+
+    @torch.no_grad()
+    def decide(self, x: Tensor, start: Tensor | None, appraised: bool) -> walking.Decision:
+        choice = self.problem.choice
+        outlook = self.outlook(x, appraised or choice.steers_risk)
+        free = choice.unconstrained(x, outlook, start, rough=True)
+        u = choice.constrained(x, outlook, free)
+        residual = choice(x, u, outlook).where(~choice.runaway(u).any(1), torch.nan)
+        return walking.Decision(outlook.value, outlook.gradient, u, free, residual)
 
     def after(self, ends: Tensor, layers: list[Tensor] | None = None) -> Tensor:
         """With other weights if `layers` gives some."""

@@ -23,13 +23,32 @@ class AtFixedPoints:
         self.problem, self.choice = problem, problem.choice
         self.after: Any = None
         self.free: Tensor | None = None
+        self.broken: Tensor | None = None
+        self.held: tuple[Tensor, Tensor] | None = None
 
     def decide(self, x: Tensor, jet: Jet) -> tuple[Outlook, Tensor]:
         """By the envelope theorem the controls are constants in the residual's derivatives."""
         outlook = Outlook(*jet[:3], self.after)
         fixed = Outlook(*(p.detach() if isinstance(p, Tensor) else p for p in outlook))  # type: ignore[arg-type]
         self.free = self.choice.unconstrained(x, fixed, self.free, rough=True)
-        return outlook, self.choice.constrained(x, fixed, self.free)
+        if not self.problem.space.walls:
+            return outlook, self.free
+        escaping, u = self.choice.outflow(x, self.free).any(1), self.free.clone()
+        if self.held is not None and not jet.value.requires_grad:
+            # A trial of the step may keep the controls that held a state at its limit.
+            kept = escaping & self.held[0]
+            u[kept], escaping = self.held[1][kept], escaping & ~kept
+        if escaping.any():
+            u[escaping] = self.choice.constrained(x[escaping], fixed.rows(escaping), u[escaping])
+        if jet.value.requires_grad:
+            self.held = escaping, u
+        return outlook, u
+
+    def spared(self, x: Tensor, errors: Tensor) -> Tensor:
+        """One state beyond the domain at which the equations fail must not block a whole step."""
+        if self.broken is None or errors.requires_grad:
+            self.broken = ~errors.isfinite() & ~self.problem.space.contains(x)
+        return errors.masked_fill(self.broken, 0)
 
 
 class Equation(AtFixedPoints):
@@ -39,7 +58,7 @@ class Equation(AtFixedPoints):
         residual = self.choice(x, self.u, outlook) / scale
         self.slope = importance / scale / (1 + residual.detach().square()).sqrt()
         # A few points where a control has no optimum must not drown out the rest.
-        return importance * residual.asinh()
+        return self.spared(x, importance * residual.asinh())
 
 
 class PolicyEvaluation(Equation):
@@ -54,7 +73,7 @@ class PolicyEvaluation(Equation):
             u = self.decide(x, jet)[1]
             self.u = u.where(~self.choice.runaway(u), self.choice.start(x))
             self.slope = self.problem.importance(x) / self.problem.residual_scale(x)
-        return self.slope * self.choice(x, self.u, outlook)
+        return self.spared(x, self.slope * self.choice(x, self.u, outlook))
 
 
 class Limits(AtFixedPoints):
@@ -67,7 +86,7 @@ class Limits(AtFixedPoints):
         outlook, u = self.decide(x, jet)
         cost = self.choice(x, self.free, outlook) - self.choice(x, u, outlook)
         cost = cost / self.problem.residual_scale(x)
-        return cost.clamp_min(1e-24).sqrt().asinh()
+        return self.spared(x, self.problem.importance(x) * cost.clamp_min(1e-24).sqrt().asinh())
 
 
 class JumpSystem(LeastSquares):
@@ -90,6 +109,7 @@ class JumpSystem(LeastSquares):
             landed = value.landed(end)
             inputs = value.inputs(landed)[:, 0]
             pull = (weight * equation.slope * rate * value.problem.amplitude(landed))[:, None]
+            pull = pull.nan_to_num(0, 0, 0)
             still = Smooth(inputs, torch.zeros_like(inputs)[:, :, None])
             sweep = self._sweep_at(layers, still, torch.ones_like(pull), False)
             jacobian[: len(x)] += sweep.jacobian(pull, torch.zeros_like(pull), None, rows)

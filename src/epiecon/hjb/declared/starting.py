@@ -3,17 +3,30 @@
 import numpy as np
 import torch
 
+from epiecon.hjb.declared.gridded import anchor_to_grid
 from epiecon.hjb.declared.problem import DeclaredValue
 from epiecon.hjb.gauss_newton import LevenbergMarquardt
 from epiecon.hjb.least_squares import LeastSquares
 
-FITTED_ROWS, FITTING_STEPS = 2000, 40
+FITTED_ROWS, FITTING_STEPS, CLOSE_ENOUGH = 2000, 40, 1e-6
 
 
-def make_ready(value: DeclaredValue, fitted: bool, rng: np.random.Generator) -> None:
-    """`fitted` is whether the baseline may be more than a constant or logarithms."""
+def make_ready(
+    value: DeclaredValue,
+    fitted: bool,
+    rng: np.random.Generator,
+    deadline: float = np.inf,
+    gridded: bool = True,
+) -> None:
+    """`fitted` is whether the baseline may be more than a constant or logarithms.
+
+    If `gridded`, a model with shocks and no anchors gets them from a grid, by the deadline.
+    """
     problem = value.problem
     problem.calibrate(fitted)
+    shocked = problem.stochastic or problem.jumping
+    if gridded and shocked and problem.anchors is None and not problem.exact:
+        anchor_to_grid(problem, rng, deadline)
     # Paths under the baseline may stray far, so they do not set the inputs' scale.
     x = problem.equations.draw(4096, rng)
     if problem.anchors is not None:
@@ -28,7 +41,8 @@ def make_ready(value: DeclaredValue, fitted: bool, rng: np.random.Generator) -> 
 def _fit_anchors(value: DeclaredValue, rng: np.random.Generator) -> None:
     problem = value.problem
     assert problem.anchors is not None
-    some = problem.anchors.some(max(FITTED_ROWS, 3 * value.network.size()), rng)
+    count = min(max(FITTED_ROWS, 3 * value.network.size()), 4 * len(problem.anchors.x))
+    some = problem.anchors.some(count, rng)
     scale = problem.size(some.x) / problem.importance(some.x)
     # An exact baseline stays as it is, and otherwise the least certain anchors count least.
     slack = 2.0 if problem.exact else 0.0
@@ -38,5 +52,5 @@ def _fit_anchors(value: DeclaredValue, rng: np.random.Generator) -> None:
     )
     optimizer = LevenbergMarquardt(value.network.parameters(), damping=1e-2)
     for _ in range(FITTING_STEPS):
-        if optimizer.step(lambda: system) == 0:
+        if optimizer.step(lambda: system) < CLOSE_ENOUGH**2:
             break
