@@ -41,23 +41,24 @@ def conclude(
 ) -> GridSolution:
     """From the last three grids. With fewer, nothing says how large the error is."""
     finest, mesh = levels[-1], levels[-1].mesh
-    fields, margins = finest.fields, np.full_like(finest.fields, np.inf)
-    sample = mesh.reader(problem.terms.sample, 2, True)
-    if len(levels) >= 3:
-        coarse, middle = (level.mesh.carry(level.fields, mesh, 4) for level in levels[-3:-1])
-        before, ratio = _ratio(levels[-3], levels[-2]), _ratio(levels[-2], finest)
-        change, former = fields - middle, middle - coarse
-        order = _order(sample, finest.value, former, change, before, ratio)
-        step, earlier = change / (ratio**order - 1), middle + former / (before**order - 1)
-        fields = fields + step
-        slower = (fields - earlier) * change > 0
+    fields, margins = finest.fields.copy(), np.full_like(finest.fields, np.inf)
+    sample, order = mesh.reader(problem.terms.sample, 2, True), None
+    # One field at a time, and the value last: with many dates, all at once would fill the memory.
+    for number in reversed(range(fields.shape[2])):
+        part = np.s_[:, :, number : number + 1]
+        edges = margins[part] if cut is None else cut[0].carry(cut[1][part], mesh, 2)
+        if len(levels) < 3:
+            continue
+        ratios = _ratio(levels[-3], levels[-2]), _ratio(levels[-2], finest)
+        order = order or _order(sample, finest.value, *_changes(levels, np.s_[:, :, :1]), *ratios)
+        former, change = _changes(levels, part)
+        step = change / (ratios[1] ** order - 1)
+        moved = change + step - former / (ratios[0] ** order - 1)
         # The first term is the error if the order is only one; the second guards against luck.
-        margins = np.maximum(
-            np.abs(fields - earlier) * np.where(slower, 1 / (ratio - 1), 1), np.abs(step) / 2
-        )
-        margins = SAFETY * _widened(mesh, margins)
-    edges = np.full_like(fields, np.inf) if cut is None else cut[0].carry(cut[1], mesh, 2)
-    margins = margins + SAFETY * edges
+        slow = np.where(moved * change > 0, 1 / (ratios[1] - 1), 1)
+        margin = np.maximum(np.abs(moved) * slow, np.abs(step) / 2)
+        fields[part] += step
+        margins[part] = SAFETY * (_widened(mesh, margin) + edges)
     margins[:, :, 0] += _widened(mesh, finest.doubt[:, :, :1])[:, :, 0] + finest.doubt[:, :, 1]
     sound = sample @ finest.doubt[:, :, 1].ravel() < 0.01 * problem.terms.worth
     spread = (sample @ finest.value.ravel())[sound].std() if sound.any() else 0
@@ -65,14 +66,12 @@ def conclude(
     size = np.maximum(unbreached, max(spread, 1e-6 * problem.terms.worth))
     margins[:, :, :1] += problem.precision * size
     spoilt = (
-        np.concatenate(
-            [edges[:, :, :1] / max(NEGLIGIBLE, tolerance), finest.doubt[:, :, 1:] / NEGLIGIBLE], 2
-        )
+        np.concatenate([edges / max(NEGLIGIBLE, tolerance), finest.doubt[:, :, 1:] / NEGLIGIBLE], 2)
         / size
     )
     arrays = (
         fields,
-        np.fmin(margins, UNKNOWN),
+        np.fmin(margins, UNKNOWN, out=margins),
         finest.policy,
         np.fmin(spoilt, UNKNOWN),
         _held(problem.terms, finest),
@@ -80,6 +79,13 @@ def conclude(
     return GridSolution(
         problem.terms, problem.base, mesh, *(a.reshape(-1, a.shape[2]) for a in arrays)
     )
+
+
+def _changes(levels: list[Level], part: tuple[slice, ...]) -> tuple[Floats, Floats]:
+    """Of a field in the last two refinements, at the finest nodes."""
+    finest = levels[-1]
+    coarse, middle = (each.mesh.carry(each.fields[part], finest.mesh, 4) for each in levels[-3:-1])
+    return middle - coarse, finest.fields[part] - middle
 
 
 def _held(terms: Terms, level: Level) -> Floats:

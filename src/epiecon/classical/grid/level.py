@@ -42,7 +42,8 @@ class Problem:
         dates = self._backwards if self.terms.space.horizon else self._stationary
         parts = dates(self.howard(sites), Scheme(sites, self.base), start)
         value, policy, fields, doubt = (np.stack(part) for part in zip(*parts, strict=True))
-        if len(parts) > 1:
+        del parts
+        if len(mesh.dates) > 1:
             fields[:, :, 1] = np.gradient(fields[:, :, 0], mesh.dates, axis=0, edge_order=2)
         return Level(mesh, value[:, :, None], policy, fields, doubt)
 
