@@ -1,12 +1,13 @@
 """The fundraising logit and the outpatient Poisson at full size, against pyfixest on its own."""
 
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import in_fresh_process, timed, write_results
+from harness import in_fresh_process, write_results
 
 from epiecon import estimate
 from epiecon.estimators.fundraising import simulation as fundraising
@@ -41,6 +42,11 @@ def poisson_rows(share):
     rows = outpatient.simulate_visits(regions, int(190_000 * share), random)
     ages = {"young": rows["age_group"] == "0-17", "adult": rows["age_group"] == "18-59"}
     return rows[["visits_baseline", "treated", "person", "period"]].assign(**ages).astype(np.int32)
+
+
+def timed(work):
+    started = time.process_time()
+    return work(), time.process_time() - started
 
 
 def run(path, kind, bare):
@@ -87,9 +93,9 @@ if __name__ == "__main__":
         "estimators_panels",
         "Logit and Poisson with fixed effects",
         "Simulated panels, already in a DataFrame, with clustered errors: a logit with five fixed "
-        "effects, and a Poisson with two. Each fit runs once in a fresh process, imports not "
-        "counted. pyfixest has its defaults; epiecon's time includes its search for separation "
-        "and its checks. A tenth of the organisations start nothing on many days, which the logit "
-        "drops, so there the rows used grow more than tenfold.",
+        "effects, and a Poisson with two. Each fit runs once in a fresh process; the times are "
+        "processor seconds, without imports. pyfixest has its defaults; epiecon's time includes "
+        "its search for separation and its checks. A tenth of the organisations start nothing on "
+        "many days, which the logit drops, so there the rows used grow more than tenfold.",
         pd.DataFrame([compare("logit", logit_rows), compare("poisson", poisson_rows)]),
     )

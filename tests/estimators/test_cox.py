@@ -19,21 +19,33 @@ def stays(n=200, seed=0, step=0.2):
     return pd.DataFrame({"t": time, "d": 1 * (dies < leaves), "x": x, "site": site})
 
 
+def spells(seed, step):
+    """With late entry, which leaves gaps in which no one is at risk."""
+    rows, random = stays(60, seed, step), np.random.default_rng(seed + 100)
+    entry = step * np.round(random.choice([-1, 0, 20], 60) / step + random.random(60) / step)
+    return rows.assign(t=(rows["t"] + entry).round(6), s=entry.round(6), w=random.uniform(1, 3, 60))
+
+
 def loglik_by_definition(rows, slope, ties):
-    total, (time, died, x, site) = 0.0, rows.to_numpy().T
-    risk = np.exp(slope * x)
+    """As R's survival defines it: tied events share their mean weight."""
+    total, (time, died, x, site, entry, weight) = 0.0, rows.to_numpy().T
+    risk = weight * np.exp(slope * x)
     for place, moment in set(zip(site[died == 1], time[died == 1], strict=True)):
-        at_risk = (site == place) & (time >= moment)
+        at_risk = (site == place) & (time >= moment) & (entry < moment)
         dying = at_risk & (time == moment) & (died == 1)
         gone = (ties == "efron") * np.arange(dying.sum()) / dying.sum() * risk[dying].sum()
-        total += np.log(risk[dying] / (risk[at_risk].sum() - gone)).sum()
+        total += weight[dying] @ (slope * x[dying])
+        total -= weight[dying].mean() * np.log(risk[at_risk].sum() - gone).sum()
     return total
 
 
 @given(st.integers(0, 99), st.sampled_from([1e-6, 0.1, 1.0]), st.sampled_from(["efron", "breslow"]))
-def test_the_partial_likelihood_is_at_its_maximum(seed, step, ties):
-    rows = stays(40, seed, step)
-    result = estimate("cox", rows, "t ~ x | site", event="d", ties=ties)
+@pytest.mark.parametrize("is_plain", [True, False])
+def test_the_partial_likelihood_is_at_its_maximum(is_plain, seed, step, ties):
+    rows, options = spells(seed, step), {"event": "d", "entry": "s", "weights": "w"}
+    if is_plain:
+        rows, options = stays(40, seed, step).assign(s=0, w=1), {"event": "d"}
+    result = estimate("cox", rows, "t ~ x | site", ties=ties, vcov="model", **options)
     low, middle, high = (
         loglik_by_definition(rows, result.coef["x"] + h, ties) for h in (-1e-3, 0, 1e-3)
     )
@@ -99,39 +111,6 @@ def test_wrong_risk_sets_fail(monkeypatch):
     right = cox.RiskSets.build
     monkeypatch.setattr(cox.RiskSets, "build", lambda spells, efron: right(spells, False))
     assert not estimate("cox", stays(), "t ~ x | site", event="d").verified
-
-
-def spells(seed, step):
-    """With late entry, which leaves gaps in which no one is at risk."""
-    rows, random = stays(60, seed, step), np.random.default_rng(seed + 100)
-    entry = step * np.round(random.choice([-1, 0, 20], 60) / step + random.random(60) / step)
-    return rows.assign(t=(rows["t"] + entry).round(6), s=entry.round(6), w=random.uniform(1, 3, 60))
-
-
-def weighted_loglik(rows, slope, ties):
-    """As R's survival defines it: tied events share their mean weight."""
-    total, (time, died, x, site, entry, weight) = 0.0, rows.to_numpy().T
-    risk = weight * np.exp(slope * x)
-    for place, moment in set(zip(site[died == 1], time[died == 1], strict=True)):
-        at_risk = (site == place) & (time >= moment) & (entry < moment)
-        dying = at_risk & (time == moment) & (died == 1)
-        gone = (ties == "efron") * np.arange(dying.sum()) / dying.sum() * risk[dying].sum()
-        total += weight[dying] @ (slope * x[dying])
-        total -= weight[dying].mean() * np.log(risk[at_risk].sum() - gone).sum()
-    return total
-
-
-@given(st.integers(0, 99), st.sampled_from([1e-3, 0.1, 1.0]), st.sampled_from(["efron", "breslow"]))
-def test_late_entry_and_weights_follow_the_definition(seed, step, ties):
-    rows, options = spells(seed, step), {"event": "d", "entry": "s", "weights": "w"}
-    result = estimate("cox", rows, "t ~ x | site", ties=ties, vcov="model", **options)
-    low, middle, high = (
-        weighted_loglik(rows, result.coef["x"] + h, ties) for h in (-1e-3, 0, 1e-3)
-    )
-    assert result.verified
-    assert result.statistics["loglik"] == pytest.approx(middle)
-    assert high - low == pytest.approx(0, abs=1e-7)
-    assert result.se["x"] ** -2 == pytest.approx((2 * middle - low - high) / 1e-6, rel=1e-4)
 
 
 def test_robust_errors_are_the_effects_of_each_weight():

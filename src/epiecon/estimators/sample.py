@@ -133,7 +133,9 @@ def read_sample(
     table = read_table(source, kinds, allow_missing=True, quantities=names, options=options)
     for name, cells in table.frame.items():
         if cells.dtype == np.int64:
-            table.frame[name] = pd.to_numeric(cells, downcast="integer")
+            values = cells.to_numpy()
+            narrowest = np.min_scalar_type(min(values.min(), -1 - values.max()))
+            table.frame[name] = values.astype(narrowest)
     table.notes.extend(note for variable in bare for note in describe_variable(table, variable))
     table.notes.extend(note for name in kinds for note in settle_spellings(table, name, options))
     for node in expressions:
