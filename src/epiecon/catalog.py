@@ -28,6 +28,7 @@ CLASSICAL = {
     "hospitals": "epiecon.hospitals.run",
     "roads": "epiecon.trade.run_roads",
     "tariffs": "epiecon.trade.run_tariffs",
+    "custom": "epiecon.api.declared.classical",
     **{f"{name}-study": module for name, module in STUDIES.items()},
 }
 

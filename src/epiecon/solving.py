@@ -5,35 +5,44 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from epiecon import catalog
+from epiecon.api.sources import resolved
 from epiecon.runs.config_files import ConfigSource, read_config
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import user_path
 from epiecon.runs.folder import claimed, write_run
 from epiecon.runs.result import Result
 
+if TYPE_CHECKING:
+    from epiecon.model.declaration import Model
+
 
 def solve(
-    config: ConfigSource,
+    config: "ConfigSource | Model | type[Model]",
     overrides: Mapping[str, Any] | None = None,
     *,
     out: str | Path | None = None,
 ) -> Result:
     """Solve a model by its classical method, and check the answer.
 
-    `config` is a YAML file, a shipped name or a mapping, and `overrides` changes its keys, as in
-    `{"model.waning_rate": 0.5}`. A run folder is written only if `out` names one.
+    `config` is a YAML file, a shipped name or a mapping; or a model of your own, as a class, an
+    instance or "FILE.py:Class". `overrides` changes its keys, as in `{"model.waning_rate": 0.5}`.
+    A run folder is written only if `out` names one.
     """
-    raw = read_config(config, overrides)
+    source, declared = resolved(config)
+    raw = read_config(source, overrides)
     subject = catalog.classical(raw.values["kind"])
     settings = raw.validated(subject.Config)
     folder = None if out is None else user_path(out)
     with claimed(folder, settings) if folder else nullcontext():
         started = time.perf_counter()
-        result = subject.solve(settings)
+        result = subject.solve(settings, *declared)
         result = replace(result, seconds=time.perf_counter() - started)
+        if folder and settings.kind == "custom":
+            settings = result.solution.config  # with every parameter, as in a training's folder
+            result.solution.save(folder / "best.ckpt")
         return write_run(folder, settings, result) if folder else result
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epiecon import catalog
+from epiecon.api.sources import resolved
 from epiecon.hjb.settings import NeuralConfig
 from epiecon.runs.config_files import ConfigSource, read_config
 from epiecon.runs.errors import InputError
@@ -42,7 +43,7 @@ def train(
     names a folder; with `resume`, the run in it is continued.
     """
     started = time.perf_counter()
-    source, declared = _source(config)
+    source, declared = resolved(config)
     raw = read_config(source, overrides)
     module = catalog.neural(raw.values["kind"])
     settings = raw.validated(module.Config)
@@ -53,19 +54,18 @@ def train(
     from epiecon.hjb.callbacks import Interrupted
     from epiecon.hjb.checkpoint import BEST
     from epiecon.hjb.processes import joined
-    from epiecon.hjb.training import conclude, fit, require_device
+    from epiecon.hjb.training import fit_and_verify, require_device
 
     require_device(settings.training)
     subject = module.build(settings, *declared)
     processes = joined(settings.training.device)
     saved = processes.from_first(lambda: _open(folder, subject, resume) if folder else None)
     try:
-        trained = fit(subject, processes, saved, folder, progress_bar)
+        result = fit_and_verify(subject, processes, saved, folder, progress_bar)
     except Interrupted as stop:
         if stop.number == signal.SIGINT:
             raise KeyboardInterrupt from None
         raise SystemExit(128 + stop.number) from None
-    result = conclude(trained)
     earlier = saved.progress["seconds"] if saved and saved.progress else 0.0
     result = replace(result, seconds=earlier + time.perf_counter() - started)
     if folder is not None and processes.rank == 0:
@@ -94,23 +94,8 @@ def load(checkpoint: str | Path, model: "str | Model | type[Model] | None" = Non
     else:
         raise InputError(f"{checkpoint} is of the built-in kind '{settings.kind}': name no model.")
     value = subject.new_value()
-    saved.restore(value)
+    saved.restore(subject, value)
     return Solution(subject, value, saved.global_step, stored_checks(saved))
-
-
-def is_python(config: str | Path) -> bool:
-    """Whether it reads FILE.py:Class, or is such a file with the class forgotten."""
-    return any(text.endswith(".py") for text in (str(config), str(config).rpartition(":")[0]))
-
-
-def _source(config: Any) -> tuple[ConfigSource, list["type[Model]"]]:
-    """What to read the keys from, and the user's class if it was given and not only named there."""
-    if isinstance(config, Mapping) or (isinstance(config, str | Path) and not is_python(config)):
-        return config, []
-    from epiecon.model.loading import described
-
-    declared, keys = described(config)
-    return keys, [declared]
 
 
 def _stored_config(saved: "Checkpoint") -> NeuralConfig:
@@ -134,7 +119,7 @@ def _open(folder: Path, subject: "Subject", resume: bool) -> "Checkpoint | None"
         if saved.progress is None:
             raise InputError(f"{folder / LAST} holds no training state, so it cannot be resumed.")
         _require_same_run(_stored_config(saved), settings, folder)
-        saved.restore(subject.new_value())  # a user's equations may have been edited since
+        saved.restore(subject, subject.new_value())  # a user's equations may have been edited
         (folder / "summary.json").unlink(missing_ok=True)  # it would mark the run as complete
     elif any((folder / name).exists() for name in (BEST, "summary.json")):
         raise InputError(f"There is no run to resume: {folder} has no {LAST}.")

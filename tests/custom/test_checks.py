@@ -68,7 +68,7 @@ def test_a_bubble_has_no_residual_and_fails_all_the_same(example, untrained):
     assert not by_name(checks)["realised_utility"].passed
 
 
-def test_pontryagin_checks_measure_an_error_in_a_deterministic_model(example, untrained):
+def test_paths_measure_an_error_in_a_deterministic_model(example, untrained):
     def guess(x):
         exact = 0.375**-4 * x.k**-0.2 / -0.2
         payoff, output, price = 0.375**-3 / -3, 0.5, 0.375**-4
@@ -77,13 +77,7 @@ def test_pontryagin_checks_measure_an_error_in_a_deterministic_model(example, un
 
     examination = examine(untrained, example("ramsey.py:Ramsey"), guess)
     x = torch.tensor([[2.0]], dtype=torch.float64)
-    checks, known = examination.path_checks(x, examination.follow(x))
-    errors = {check.name: check.value for check in checks + examination.steady_state_checks()}
-    assert known["saddle_c"][0] == pytest.approx(0.375 * 2**0.3, rel=1e-6)
-    of_value, of_c = 0.02, 1 - 1.02**-0.25
-    expected = dict.fromkeys(["path_utility", "saddle_value", "steady_value"], of_value)
-    expected |= dict.fromkeys(["saddle_controls", "steady_controls"], of_c)
-    assert errors == pytest.approx(expected, rel=0.01)
+    assert examination.path_utility(x, examination.follow(x)).value == pytest.approx(0.02, rel=0.01)
 
 
 def test_an_error_that_only_rare_paths_meet_is_found(example, untrained):

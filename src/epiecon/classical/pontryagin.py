@@ -13,7 +13,6 @@ from torch import Tensor
 
 from epiecon.model.hamiltonian import Hamiltonian, Outlook
 from epiecon.model.maximise import maximise
-from epiecon.numerics import collocation
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.autograd import derivative
 
@@ -123,34 +122,13 @@ class Pontryagin:
                 return found
         return None
 
-    def saddle_path(
-        self, guess: collocation.Curve, steady: SteadyState | None, tolerance: float
-    ) -> Floats:
-        """The value and controls at the start of the solution nearest the guess; NaN if none."""
-        size, self._last = self.size, None
-        worth = np.abs(guess.y[size:-1]).max() or 1.0
-        scale = np.array([1.0] * size + [worth] * size + [worth + np.abs(guess.y[-1]).max()])
-
-        def terminal(y: Floats) -> Floats:
-            if steady is not None:
-                gap = y - steady.point[:, None]
-                return gap[size:] - steady.manifold @ gap[:size]
-            with torch.enable_grad():
-                z = torch.from_numpy(y[:size].T.copy()).requires_grad_()
-                prize = self.equations.terminal(self.states(z, guess.t[-1]))
-                return (
-                    y[size:] - torch.column_stack([derivative(prize, z), prize.detach()]).numpy().T
-                )
-
-        rate = 0.0 if steady is None else float(self.equations.discount(steady.x))
-        problem = collocation.BoundaryProblem(
-            self.rates, guess.y[:size, 0], terminal, scale, discount=rate / 2
-        )
-        try:
-            t, y = collocation.solve(problem, guess, tolerance)
-        except collocation.NewtonFailure:
-            return np.full(1 + len(self.hamiltonian.unit), np.nan)
-        return np.append(y[-1, 0], self.choice(t[:1], y[:, :1])[1])
+    def rest_near(self, x: Tensor, gradient: Tensor, value: Tensor) -> SteadyState | None:
+        """From one state late on an optimal path."""
+        prices = (gradient * self.space.stretch(x))[0, self.moving]
+        guess = torch.cat([self.space.coordinates(x)[0, self.moving], prices, value]).numpy()
+        if not np.isfinite(guess).all() or np.abs(guess[: self.size]).max() > FARTHEST:
+            return None
+        return self._come_to_rest(guess, float(prices.abs().max()) or 1.0)
 
     def _outlook(self, x: Tensor, points: Tensor) -> Outlook:
         prices = torch.zeros_like(x)

@@ -11,11 +11,12 @@ from epiecon.cli.common import ConfigArgument, OutOption, SetOption, finish, sho
 
 def solve(config: ConfigArgument, assignments: SetOption = None, out: OutOption = None) -> None:
     """Solve a model by its classical method, and check the answer."""
-    from epiecon.runs.config_files import parse_assignments, read_config
+    from epiecon.api.sources import run_name
+    from epiecon.runs.config_files import parse_assignments
     from epiecon.runs.folder import default_folder
 
     overrides = parse_assignments(assignments or [])
-    folder = out or default_folder(read_config(config, overrides).name)
+    folder = out or default_folder(run_name(config, overrides))
     with stderr.status("Solving"):
         result = epiecon.solve(config, overrides, out=folder)
     finish(result)

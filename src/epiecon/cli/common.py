@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 MAX_NUMBERS_SHOWN = 30
 
 ConfigArgument = Annotated[
-    str, typer.Argument(metavar="CONFIG", help="A YAML file or a shipped name.")
+    str, typer.Argument(metavar="CONFIG", help="A YAML file, a shipped name or FILE.py:Class.")
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -56,7 +56,7 @@ def show(result: "Result") -> None:
         if not check.passed:
             stderr.print(str(check))
     where = f". Report: {result.folder / 'report.html'}" if result.folder else ""
-    stdout.print(f"{result.status} ({result.seconds:.1f} s){where}", style="bold")
+    stdout.print(f"{result.verdict} ({result.seconds:.1f} s){where}", style="bold")
 
 
 def finish(result: "Result") -> None:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import epiecon
-from epiecon.cli.common import OutOption, SetOption, finish, stderr
+from epiecon.cli.common import ConfigArgument, OutOption, SetOption, finish, stderr
 
 CheckpointArgument = Annotated[
     str, typer.Argument(metavar="CHECKPOINT", help="A file, a run folder or a shipped name.")
@@ -21,22 +21,20 @@ ModelOption = Annotated[
 
 
 def train(
-    config: Annotated[
-        str, typer.Argument(metavar="CONFIG", help="A YAML file, a shipped name or FILE.py:Class.")
-    ],
+    config: ConfigArgument,
     assignments: SetOption = None,
     out: OutOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue an unfinished run.")] = False,
 ) -> None:
     """Train a neural value function, and check it."""
+    from epiecon.api.sources import run_name
     from epiecon.hjb.processes import launched
-    from epiecon.runs.config_files import parse_assignments, read_config
+    from epiecon.runs.config_files import parse_assignments
     from epiecon.runs.folder import default_folder
-    from epiecon.training import is_python
 
     overrides = parse_assignments(assignments or [])
     beside = Path(config)
-    name = config.rpartition(":")[2] if is_python(config) else read_config(config, overrides).name
+    name = run_name(config, overrides)
     beside = beside if beside.is_dir() else beside.parent
     if out is None and resume and name == "config" and (beside / "last.ckpt").exists():
         out = beside

@@ -26,6 +26,10 @@ class Interrupted(BaseException):
         self.number = number
 
 
+def announce(work: str) -> None:
+    Console(stderr=True, highlight=False, soft_wrap=True).print(f"{work}...", markup=False)
+
+
 class Saver(Callback):
     """Keeps both checkpoints current. Without a folder it only makes signals wait for a step."""
 

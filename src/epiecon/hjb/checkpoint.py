@@ -9,6 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from epiecon.hjb.progress import Weights
 from epiecon.hjb.subject import Subject
 from epiecon.hjb.value import ValueFunction
 from epiecon.runs.checks import Check
@@ -17,29 +18,8 @@ from epiecon.runs.files import user_path, write_bytes
 from epiecon.runs.shipped import shipped_checkpoints
 
 CHECKPOINT_FORMAT = 2
-"""Since 1, a declared model's network has other inputs and scales, and may have anchors."""
+"""Since 1, a declared model's network has other inputs and scales, and there is `classical`."""
 BEST, LAST = "best.ckpt", "last.ckpt"
-
-Weights = dict[str, Any]
-
-
-@dataclass
-class Progress:
-    """Everything besides weights and optimiser that the rest of a run depends on."""
-
-    step: int = 0
-    seconds: float = 0.0
-    round_start: int = 0
-    points: Tensor | None = None
-    """Those of the round under way; None between rounds."""
-    loss: float = float("inf")
-    widen: bool = False
-    """Whether the last round gained too little for the network to stay as it is."""
-    best_score: float = float("inf")
-    """The worst monitored error of the best round, as a multiple of its tolerance."""
-    best_step: int = 0
-    best_weights: Weights | None = None
-    history: list[dict[str, float]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -52,19 +32,24 @@ class Checkpoint:
     """Those of the final verification; none while a run is under way."""
     progress: dict[str, Any] | None = None
     optimizer_states: list[dict[str, Any]] = field(default_factory=list)
+    classical: dict[str, Any] | None = None
+    """What other methods found: the subject's `state`."""
 
     @classmethod
     def of(cls, subject: Subject, weights: Weights, step: int, **more: Any) -> "Checkpoint":
-        return cls(subject.config.model_dump(mode="json"), subject.domain(), weights, step, **more)
+        config, state = subject.config.model_dump(mode="json"), subject.state("checks" in more)
+        return cls(config, subject.domain(), weights, step, classical=state, **more)
 
     def write(self, path: Path) -> None:
         buffer = io.BytesIO()
         torch.save({"format": "epiecon", "format_version": CHECKPOINT_FORMAT, **vars(self)}, buffer)
         write_bytes(path, buffer.getvalue())
 
-    def restore(self, value: ValueFunction) -> None:
+    def restore(self, subject: Subject, value: ValueFunction) -> None:
         try:
             value.load_state_dict(self.state_dict)
+            if self.classical is not None:
+                subject.restore(self.classical, value)
         except (RuntimeError, KeyError, TypeError) as error:
             reason = str(error).splitlines()[-1].strip()
             raise InputError(f"The checkpoint's weights do not fit its model: {reason}") from None
@@ -114,6 +99,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
             f"{path} has checkpoint format version {version!r}, and this epiecon reads "
             f"1 to {CHECKPOINT_FORMAT}. A newer epiecon wrote it: upgrade to open it."
         )
+    content = {"classical": None} | content if version == 1 else content
     missing = [part.name for part in fields(Checkpoint) if part.name not in content]
     if missing:
         raise InputError(f"The checkpoint {path} is damaged: it has no '{missing[0]}'.")

@@ -3,16 +3,18 @@
 import math
 import time
 from collections.abc import Sequence
+from statistics import geometric_mean
 from typing import Any
 
 import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
 
-from epiecon.hjb.checkpoint import Checkpoint, Progress, snapshot
+from epiecon.hjb.checkpoint import Checkpoint, snapshot
 from epiecon.hjb.gauss_newton import LevenbergMarquardt
 from epiecon.hjb.least_squares import LeastSquares
 from epiecon.hjb.processes import Processes
+from epiecon.hjb.progress import Progress
 from epiecon.hjb.sampling import draw
 from epiecon.hjb.subject import POINTS, Subject
 from epiecon.runs.checks import Check
@@ -20,6 +22,12 @@ from epiecon.runs.checks import Check
 GROWTH = 1.25
 GOOD_ROUND = 4.0
 """A round that divides the loss by less than this makes the network wider."""
+SETBACK = 3.0
+"""A round is undone if it leaves the errors, in their geometric mean, this far above the best."""
+MAX_UNDONE, MAX_ATTEMPTS = 2, 4
+HANDED_OVER = "stall"
+GRACE = 1.1
+"""The share of `training.max_seconds` at which the checks are cut short."""
 
 
 def score(checks: Sequence[Check]) -> float:
@@ -28,18 +36,26 @@ def score(checks: Sequence[Check]) -> float:
     return max(math.inf if math.isnan(ratio) else ratio for ratio in ratios)
 
 
+def typical(checks: Sequence[Check]) -> float:
+    """The geometric mean of the errors that still matter."""
+    return geometric_mean([min(max(score([check]), 0.1), 1e12) for check in checks])
+
+
 class HJBModule(LightningModule):
     def __init__(self, subject: Subject, processes: Processes, saved: Checkpoint | None) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.subject, self.processes = subject, processes
         self.settings = subject.config.training
+        spent = saved.progress["seconds"] if saved and saved.progress else 0.0
+        self._clock_origin = time.perf_counter() - spent
+        subject.deadline = self._clock_origin + GRACE * self.settings.max_seconds
         self.value = subject.new_value()
         self.progress, self.optimizer_states = Progress(), []
         if saved is None:
             subject.prepare(self.value)
         else:
-            saved.restore(self.value)
+            saved.restore(subject, self.value)
             self.progress = Progress(**(saved.progress or {}))
             self.optimizer_states = saved.optimizer_states
         self.loss = self.progress.loss
@@ -51,11 +67,36 @@ class HJBModule(LightningModule):
 
     def stop_reason(self) -> str | None:
         progress, settings = self.progress, self.settings
-        if progress.best_score <= settings.margin:
+        target = settings.margin * progress.strictness
+        if progress.best_score <= target:
             return "tolerance"
         if progress.step >= settings.step_limit:
             return "training.max_steps"
-        return "training.max_seconds" if progress.seconds >= settings.max_seconds else None
+        kept = min(
+            self.subject.checking_seconds(progress.monitor_seconds), settings.max_seconds / 2
+        )
+        if progress.seconds + kept >= settings.max_seconds:
+            return "training.max_seconds"
+        scores = progress.scores[progress.first_score :]
+        return HANDED_OVER if self.subject.hands_over(scores, target) else None
+
+    def can_go_on(self) -> bool:
+        progress = self.progress
+        self._tick()
+        blind = progress.best_score < 1e-4  # to whatever failed
+        ended = self.stop_reason() not in ("tolerance", HANDED_OVER)
+        return not (blind or ended or self.subject.futile or progress.attempts >= MAX_ATTEMPTS)
+
+    def go_on(self) -> bool:
+        """After the final checks have failed, aim lower. False if that is not possible."""
+        progress = self.progress
+        if not self.can_go_on():
+            return False
+        progress.attempts, progress.first_score = progress.attempts + 1, len(progress.scores)
+        progress.strictness = min(
+            progress.strictness, progress.best_score / self.settings.margin / 2
+        )
+        return self.stop_reason() is None
 
     def checkpoint(self) -> Checkpoint:
         """All that is needed to go on exactly as if nothing had happened."""
@@ -91,9 +132,6 @@ class HJBModule(LightningModule):
     def val_dataloader(self) -> range:
         return range(1)
 
-    def on_train_start(self) -> None:
-        self._clock_origin = time.perf_counter() - self.progress.seconds
-
     def on_train_epoch_start(self) -> None:
         progress, network = self.progress, self.value.network
         if progress.points is None:
@@ -118,29 +156,47 @@ class HJBModule(LightningModule):
             system = self._batch(step) if self.settings.optimizer == "adam" else self.system
             optimizer.step(closure=lambda: self._objective(system))
         self.progress.step = step + 1
-        # Every process must stop at the same step, so they share one clock.
-        elapsed = self.processes.total(self.value.tensor(time.perf_counter() - self._clock_origin))
-        self.progress.seconds = float(elapsed) / self.processes.count
+        self._tick()
         self.trainer.should_stop = self.stop_reason() is not None
 
     def validation_step(self, _: int) -> None:
         progress = self.progress
         if progress.step < self.settings.round_end(progress.round_start):
             return  # a limit cut the round short, and a resumed run will finish it
+        began = progress.seconds
         self.checks, weights = self.processes.from_first(
             lambda: (self.subject.monitor(self.value), snapshot(self.value))
         )
         self.value.load_state_dict(weights)  # unlike machines would drift apart
-        if progress.best_weights is None or score(self.checks) < progress.best_score:
-            progress.best_score, progress.best_step = score(self.checks), progress.step
-            progress.best_weights = weights
+        self._tick()
+        progress.monitor_seconds = progress.seconds - began
+        progress.scores.append(score(self.checks))
         progress.history.append(
             {"step": progress.step, "seconds": progress.seconds, "width": self.value.network.width}
             | {"loss": self.loss, **{check.name: check.value for check in self.checks}}
         )
+        if progress.best_weights is None or score(self.checks) < progress.best_score:
+            progress.best_score, progress.best_step = score(self.checks), progress.step
+            progress.best_weights, progress.best_typical = weights, typical(self.checks)
         progress.widen = self.loss * GOOD_ROUND > progress.loss
         progress.round_start, progress.points, progress.loss = progress.step, None, self.loss
+        self._undo_a_setback()
         self.trainer.should_stop = self.stop_reason() is not None
+
+    def _undo_a_setback(self) -> None:
+        """The next round has other points and shorter steps. If it fails too, the way is uphill."""
+        progress = self.progress
+        worse = self.subject.undoes and typical(self.checks) > SETBACK * progress.best_typical
+        progress.undone = progress.undone + 1 if worse else 0
+        if worse and progress.best_weights and progress.undone % (MAX_UNDONE + 1):
+            self.value.load_state_dict(progress.best_weights)
+            if self.settings.gauss_newton:
+                self.trainer.optimizers[0].param_groups[0]["damping"] *= 100
+
+    def _tick(self) -> None:
+        """Every process must stop at the same step, so they share one clock."""
+        elapsed = self.processes.total(self.value.tensor(time.perf_counter() - self._clock_origin))
+        self.progress.seconds = float(elapsed) / self.processes.count
 
     def _system(self, points: Tensor) -> LeastSquares:
         start = self.progress.round_start

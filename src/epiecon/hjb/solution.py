@@ -119,6 +119,7 @@ class Solution:
 
     def __repr__(self) -> str:
         status = "verified" if self.verified else "unverified"
+        status += f", but {self._subject.caveat}" if self._subject.caveat and self.verified else ""
         return f"Solution of '{self.config.kind}' in {', '.join(self._subject.columns)}: {status}"
 
     def _warn_if_unverified(self) -> None:

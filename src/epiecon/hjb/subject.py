@@ -1,7 +1,8 @@
 """What a model offers besides its equations: its checks, its report and its users' columns."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,17 @@ class Simulation(NamedTuple):
     checks: Sequence[Check]
 
 
+class Ending(NamedTuple):
+    """How a training ended."""
+
+    reached: bool
+    """Whether the monitored errors met their tolerances."""
+    suspended: bool
+    """Whether it was only to take so many steps, and may be resumed."""
+    last: bool
+    """Whether another method should be tried at once if the final checks fail."""
+
+
 class Subject(ABC):
     """Built from a config alone, both to train and to open a checkpoint.
 
@@ -41,6 +53,16 @@ class Subject(ABC):
     columns: Mapping[str, str]
     """What `predict` reads, each with its kind of cell."""
     system: type[LeastSquares] = LeastSquares
+    undoes = False
+    """Whether a round that leaves the errors far worse is undone. Not where prices move."""
+    futile = False
+    """Set once more training cannot change the verdict."""
+    caveat = ""
+    """What the last verification could not examine."""
+    deadline = math.inf
+    """The `time.perf_counter()` at which work that can be cut short must end."""
+    announce: Callable[[str], None] = staticmethod(lambda _: None)
+    """Is told what long work begins."""
 
     def rng(self, stream: int, step: int = 0) -> np.random.Generator:
         return np.random.default_rng([self.config.seed, stream, step])
@@ -70,6 +92,28 @@ class Subject(ABC):
     @abstractmethod
     def verify(self, value: ValueFunction) -> Result:
         """The final checks, on states that `monitor` never saw, with the tables and figures."""
+
+    def checking_seconds(self, monitor_seconds: float) -> float:
+        """The time to keep for all that follows training, given how long `monitor` takes."""
+        return 4 * monitor_seconds
+
+    def hands_over(self, scores: Sequence[float], target: float) -> bool:
+        """Whether, after rounds with these worst errors, another method should take over."""
+        return False
+
+    def settle(self, value: ValueFunction, ending: Ending) -> Result:
+        """The verdict on a training. Another method may first complete its solution."""
+        return self.verify(value)
+
+    def state(self, final: bool) -> dict[str, Any] | None:
+        """What other methods found, as tensors and plain values for a checkpoint.
+
+        Unless `final`, it leaves out whatever `settle` made for one set of weights.
+        """
+        return None
+
+    def restore(self, state: dict[str, Any], value: ValueFunction) -> None:
+        raise NotImplementedError
 
     @abstractmethod
     def images(self, value: ValueFunction) -> Mapping[str, "Figure"]:

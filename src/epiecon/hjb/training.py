@@ -1,6 +1,7 @@
 """Running the module under a Lightning trainer, and verifying what it found."""
 
 import logging
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,14 +16,16 @@ from lightning.pytorch.plugins.environments import LightningEnvironment, TorchEl
 from lightning.pytorch.strategies import DDPStrategy
 from threadpoolctl import threadpool_limits
 
-from epiecon.hjb.callbacks import Bar, Board, Saver
+from epiecon.hjb.callbacks import Bar, Board, Saver, announce
 from epiecon.hjb.checkpoint import Checkpoint, snapshot
+from epiecon.hjb.diagnosis import diagnose
 from epiecon.hjb.figures import training_history
-from epiecon.hjb.module import HJBModule, score
+from epiecon.hjb.module import HANDED_OVER, HJBModule, score
 from epiecon.hjb.processes import Processes
 from epiecon.hjb.settings import TrainingSettings
 from epiecon.hjb.solution import Solution
-from epiecon.hjb.subject import Subject
+from epiecon.hjb.subject import Ending, Subject
+from epiecon.runs.checks import all_passed
 from epiecon.runs.errors import InputError
 from epiecon.runs.memory import require_memory
 from epiecon.runs.result import Result
@@ -37,25 +40,58 @@ def fit(
     callbacks: Sequence[Callback] = (),
 ) -> HJBModule:
     """Train until the monitored errors meet their tolerances, or a limit is reached."""
-    settings, first = subject.config.training, processes.rank == 0
-    with _threads(settings.threads), _quiet_lightning():
+    with threads(subject.config.training.threads):
         module = HJBModule(subject, processes, saved)
-        if module.stop_reason():
-            return module
+    _run(module, folder, progress_bar, callbacks)
+    return module
+
+
+def fit_and_verify(
+    subject: Subject,
+    processes: Processes,
+    saved: Checkpoint | None,
+    folder: Path | None,
+    progress_bar: bool,
+) -> Result:
+    """Training goes on for as long as the final checks fail and its limits allow."""
+    if progress_bar and processes.rank == 0:
+        subject.announce = announce
+    try:
+        module = fit(subject, processes, saved, folder, progress_bar)
+        while True:
+            last = snapshot(module.value)
+            with threads(module.settings.threads):
+                result = conclude(module)
+            if processes.from_first(partial(all_passed, result.checks)) or not module.go_on():
+                return result
+            subject.announce("The final checks failed, so training goes on")
+            module.value.load_state_dict(last)
+            _run(module, folder, progress_bar, ())
+    finally:
+        subject.deadline = math.inf
+
+
+def _run(
+    module: HJBModule, folder: Path | None, progress_bar: bool, callbacks: Sequence[Callback]
+) -> None:
+    if module.stop_reason():
+        return
+    settings, first = module.settings, module.processes.rank == 0
+    with threads(settings.threads), _quiet_lightning():
         _require_room(module)
         saver = Saver(folder if first else None)
         board = [Board(folder, module.progress.step)] if folder and first else []
         bar = [Bar()] if progress_bar and first else []
-        trainer = _trainer(settings, processes, [*callbacks, *board, *bar, saver], board)
+        trainer = _trainer(settings, module.processes, [*callbacks, *board, *bar, saver], board)
         with saver.catching_signals():
             trainer.fit(module)
-    return module
+        module.optimizer_states = [optimizer.state_dict() for optimizer in trainer.optimizers]
 
 
 def conclude(module: HJBModule) -> Result:
     """Verify the best weights, and add an account of the training to the subject's report."""
     subject, progress, value = module.subject, module.progress, module.value.cpu().double()
-    step = progress.best_step
+    step, reason = progress.best_step, module.stop_reason()
     if progress.best_weights is None or (
         progress.points is not None and score(subject.monitor(value)) < progress.best_score
     ):
@@ -63,16 +99,27 @@ def conclude(module: HJBModule) -> Result:
     else:
         weights = progress.best_weights
     value.load_state_dict(weights)
-    result, reason = subject.verify(value), module.stop_reason()
-    account = {"steps": progress.step, "best_step": step, "seconds": progress.seconds}
+    subject.announce("Checking")
+    last = not module.can_go_on() or progress.attempts > 0
+    result = subject.settle(
+        value, Ending(progress.best_score <= 1, reason == "training.max_steps", last)
+    )
+    account: dict[str, object] = {
+        "steps": progress.step,
+        "best_step": step,
+        "seconds": progress.seconds,
+    }
+    account["stopped_by"], notes = reason, list(result.notes)
+    limited = reason not in ("tolerance", HANDED_OVER)
+    if not result.verified:
+        account["diagnosis"], advice = diagnose(progress.scores, str(reason) if limited else None)
+        notes.append(f"Training stopped at its limit. {advice}" if limited else advice)
     result = replace(
         result,
-        results={**result.results, "training": account | {"stopped_by": reason}},
+        results={**result.results, "training": account},
+        notes=notes,
         solution=Solution(subject, value, step, result.checks),
     )
-    if reason != "tolerance":
-        note = f"Training stopped at its limit. To go on, raise {reason} and add --resume."
-        result = replace(result, notes=[*result.notes, note])
     if not progress.history:
         return result
     history = pd.DataFrame(progress.history)
@@ -126,7 +173,7 @@ def _require_room(module: HJBModule) -> None:
 
 
 @contextmanager
-def _threads(count: int | None) -> Iterator[None]:
+def threads(count: int | None) -> Iterator[None]:
     before = torch.get_num_threads()
     # NumPy's idle threads spin, and would take the cores from torch's.
     with threadpool_limits(1, user_api="blas"):

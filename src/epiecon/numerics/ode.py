@@ -47,7 +47,7 @@ def integrate(
     t, y = np.zeros(len(starts)), np.array(starts, dtype=float)
     slope = rates(t, y)
     step = np.nan_to_num(0.2 / np.max(np.abs(slope) / tolerance**0.2, axis=1))
-    step = np.minimum(step, np.divide(horizon, 100))
+    step = np.clip(step, np.divide(horizon, 1e9), np.divide(horizon, 100))  # whatever the units
     history = [(t, y, slope)]
     stages = np.empty((7, *y.shape))
     for _ in range(max_steps):

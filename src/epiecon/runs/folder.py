@@ -102,6 +102,7 @@ def summary(result: Result) -> dict[str, Any]:
     return {
         "format_version": SUMMARY_FORMAT,
         "status": result.status,
+        **({"caveat": result.caveat} if result.caveat else {}),
         "seconds": result.seconds,
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         "checks": check_table(result.checks).to_dict("records"),

@@ -31,6 +31,8 @@ class Result:
     """The subject's own solution object, for further work in Python."""
     folder: Path | None = None
     seconds: float = 0.0
+    caveat: str = ""
+    """What the checks could not examine. It stands beside the verdict."""
 
     @property
     def verified(self) -> bool:
@@ -40,8 +42,12 @@ class Result:
     def status(self) -> str:
         return "verified" if self.verified else "unverified"
 
+    @property
+    def verdict(self) -> str:
+        return f"{self.status}, but {self.caveat}" if self.caveat and self.verified else self.status
+
     def __repr__(self) -> str:
-        return "\n  ".join([f"{self.title}: {self.status}", *map(str, self.checks)])
+        return "\n  ".join([f"{self.title}: {self.verdict}", *map(str, self.checks)])
 
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

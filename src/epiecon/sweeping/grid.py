@@ -88,7 +88,7 @@ def _point(
 ) -> Point:
     raw = base.changed(values)
     kind = str(raw.values["kind"])
-    train = train or (kind in catalog.NEURAL and kind not in catalog.CLASSICAL)
+    train = train or kind == "custom" or (kind in catalog.NEURAL and kind not in catalog.CLASSICAL)
     try:
         settings = raw.validated((catalog.neural if train else catalog.classical)(kind).Config)
     except InputError as error:

@@ -7,10 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.classical.pontryagin import SteadyState
 from epiecon.hjb.declared.problem import DeclaredValue
 from epiecon.model.tolerance import Tolerance, Yardstick
-from epiecon.numerics.arrays import Floats
 from epiecon.runs.checks import Check
 from epiecon.verify.improvement import Improvement, Stencil
 from epiecon.verify.surplus import Breach, Effort
@@ -193,65 +191,16 @@ class Examination:
         misplaced = shares[rungs.clamp_max(len(shares) - 1), None]
         return worst(self.problem.equations, x, misplaced.numpy(), check)
 
-    @cached_property
-    def steady(self) -> SteadyState | None:
-        return self.problem.pontryagin.steady_state() if self.deterministic else None
-
     def follow(self, x: Tensor, at_least: float = 0.0) -> Trajectories:
         size = self.value(x)[:, 0].detach().abs().maximum(self.spread[0]).nan_to_num(1, 1, 1)
         return Trajectories(self.value, x, 0.01 * self.tolerance.value * size.numpy(), at_least)
 
-    def path_checks(self, x: Tensor, paths: Trajectories) -> tuple[list[Check], dict[str, Floats]]:
-        """For a deterministic model: the utility along accurate paths, and the saddle paths."""
-        found, space = answers(self.value, x), self.problem.space
-        known = {"utility": paths.utility}
-        checks = [
-            self._check(
-                "path_utility",
-                self.errors(found[:, :1], torch.from_numpy(paths.utility)[:, None]),
-                f"The predicted value against the pay-off integrated along {len(x)} paths.",
-            )
-        ]
-        # Pontryagin's conditions take another form along a limit, and need somewhere to end.
-        rows = [row for row in range(len(x)) if self._is_interior(paths, row)]
-        if not rows or space.levels or not (space.horizon or self.steady):
-            return checks, known
-        exact = torch.full_like(found, torch.nan)
-        accuracy = min(self.tolerance.value, self.tolerance.controls) / 1000
-        for row in rows if checks[0].value < 0.1 else ():
-            exact[row] = torch.from_numpy(paths.saddle_start(row, self.steady, accuracy))
-        errors, against = self.errors(found, exact)[rows], f"against {len(rows)} saddle paths"
-        checks += [
-            self._check("saddle_value", errors[:, 0], f"The value {against}."),
-            self._check("saddle_controls", errors[:, 1:], f"The controls {against}.", True),
-        ]
-        names = [f"saddle_{name}" for name in ("value", *self.names)]
-        known |= dict(zip(names, exact.numpy().T, strict=True))
-        return checks, known
-
-    def steady_state_checks(self) -> list[Check]:
-        steady = self.steady
-        if steady is None or not self.problem.space.contains(steady.x):
-            return []
-        exact = torch.column_stack([torch.tensor(steady.point[-1:]), steady.u])
-        errors, where = (
-            self.errors(answers(self.value, steady.x), exact),
-            "at Pontryagin's steady state",
+    def path_utility(self, x: Tensor, paths: Trajectories) -> Check:
+        """For a deterministic model, whose paths can be followed accurately."""
+        errors = self.errors(
+            answers(self.value, x)[:, :1], torch.from_numpy(paths.utility)[:, None]
         )
-        return [
-            self._check("steady_value", errors[:, 0], f"The value {where}."),
-            self._check("steady_controls", errors[:, 1:], f"The controls {where}.", True),
-        ]
-
-    def _is_interior(self, paths: Trajectories, row: int) -> bool:
-        later = paths.paths.t[:, row] > 0
-        x = paths.states(paths.paths.y[later, row])
-        walls = self.problem.space.walls
-        return len(x) > 0 and not any((x[:, column] == level).any() for column, level, _ in walls)
-
-    def _check(self, name: str, errors: Tensor, meaning: str, of_controls: bool = False) -> Check:
-        tolerance = self.tolerance.controls if of_controls else self.tolerance.value
+        meaning = f"The predicted value against the pay-off integrated along {len(x)} paths."
         advice = NO_PATH if errors.isnan().any() else ""
-        if of_controls and errors.isfinite().all():
-            advice = f"It is worst for '{self.names[errors.amax(0).argmax()]}'."
-        return Check(name, float(errors.max()), tolerance, meaning, advice)
+        check = Check("path_utility", np.nan, self.tolerance.value, meaning, advice)
+        return worst(self.problem.equations, x, errors.numpy(), check)

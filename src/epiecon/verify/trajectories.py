@@ -1,13 +1,11 @@
-"""Accurate paths of a deterministic model, the utility they earn, and Pontryagin's verdict."""
+"""Accurate paths under a network's policy in a deterministic model, and the utility they earn."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.classical.pontryagin import SteadyState
 from epiecon.hjb.declared.problem import DeclaredValue
 from epiecon.numerics.arrays import Floats
-from epiecon.numerics.collocation import Curve
 from epiecon.numerics.ode import Paths, integrate
 
 MAX_LEGS, MAX_STEPS_A_LEG = 30, 500
@@ -44,17 +42,12 @@ class Trajectories:
     def states(self, y: Floats) -> Tensor:
         return self.space.settled(self.space.states(torch.from_numpy(y[:, :-2].copy())))
 
-    def saddle_start(self, path: int, steady: SteadyState | None, tolerance: float) -> Floats:
-        """Value and controls by Pontryagin's conditions. The path is only Newton's first guess."""
-        t, steps = np.unique(self.paths.t[:, path], return_index=True)
-        x, space = self.states(self.paths.y[steps, path]), self.space
-        jet = self.value.jet(x)
-        prices = (jet.gradient * space.stretch(x))[:, space.moving]
-        guess = torch.column_stack([space.coordinates(x)[:, space.moving], prices, jet.value])
-        first = float(x[0, -1]) if space.horizon else 0.0
-        return self.problem.pontryagin.saddle_path(
-            Curve(first + t, guess.numpy().T), steady, tolerance
-        )
+    def sampled(self, path: int, length: float, dates: int) -> tuple[Floats, Tensor]:
+        """Even times and their states, as far as the path got."""
+        if (reached := min(length, self.paths.t[-1, path])) <= 0:
+            return np.zeros(1), self.states(self.paths.y[:1, path])
+        t = np.linspace(0, reached, dates)
+        return t, self.states(self.paths.spline(path)(t))
 
     @torch.no_grad()
     def _rates(self, _: Floats, y: Floats) -> Floats:

@@ -42,6 +42,8 @@ class Config(settings.NeuralConfig):
     """Its parameters."""
     baseline: Literal["fitted", "rough"] = "fitted"
     """`rough` starts from a constant or from logarithms, and leaves the rest to the network."""
+    finish: Literal["auto", "always", "never"] = "auto"
+    """Whether optimal paths or a grid supply what the network misses; by default where it stalls."""
     tolerance: Tolerance = Tolerance()
     start: dict[str, float] = Field(default_factory=dict)
     """The first state of the reported path."""

@@ -7,56 +7,56 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from epiecon.hjb.declared.problem import DeclaredValue
-from epiecon.hjb.declared.walking import walk
+from epiecon.hjb.declared.walking import Policy, walk
+from epiecon.model.equations import Equations
 from epiecon.model.space import TIME
-from epiecon.verify.examination import answers
-from epiecon.verify.improvement import Improvement
-from epiecon.verify.trajectories import Trajectories
+from epiecon.numerics.arrays import Floats
+from epiecon.verify.switching import Answers
 
 DATES, MAX_SIMULATED_STEPS = 401, 20_000
+SLICE_POINTS = 61
 
 
-def at(value: DeclaredValue, x: Tensor) -> pd.DataFrame:
-    equations = value.problem.equations
-    columns = [*equations.space.columns, "value", *equations.choices.columns]
-    return pd.DataFrame(torch.column_stack([x, answers(value, x)]).numpy(), columns=columns)
+def answer_names(equations: Equations) -> list[str]:
+    return ["value", *equations.choices.columns]
 
 
-def improvement(value: DeclaredValue, step: Improvement) -> pd.DataFrame:
-    better = [f"improved_{name}" for name in value.problem.equations.choices.columns]
-    found = torch.column_stack([step.realised, step.better_u]).numpy()
-    return pd.concat([at(value, step.x), pd.DataFrame(found, columns=["utility", *better])], axis=1)
+def at(equations: Equations, x: Tensor, answers: Tensor | Floats) -> pd.DataFrame:
+    columns = [*equations.space.columns, *answer_names(equations)]
+    return pd.DataFrame(np.column_stack([x, answers]), columns=columns)
 
 
-def path(
-    value: DeclaredValue,
-    start: Tensor,
-    length: float,
-    followed: Trajectories | None,
-    rng: np.random.Generator,
+def beside(
+    equations: Equations, x: Tensor, answers: Tensor | Floats, others: Tensor | Floats, prefix: str
 ) -> pd.DataFrame:
-    """The first of the followed paths as far as it got, or else one drawn with shocks."""
-    space = value.problem.space
-    if followed is None:
-        walker = walk(value, start[:, None], rng, length, fineness=0.25)
-        moments = list(islice(walker, MAX_SIMULATED_STEPS))
-        t, x = np.array([float(m.t) for m in moments]), torch.cat([m.x for m in moments])
-    elif (reached := min(length, followed.paths.t[-1, 0])) > 0:
-        t = np.linspace(0, reached, DATES)
-        x = followed.states(followed.paths.spline(0)(t))
-    else:
-        t, x = np.zeros(1), start
-    table = at(value, x).drop(columns=TIME, errors="ignore")
-    table.insert(0, TIME, t + (float(start[0, -1]) if space.horizon else 0))
+    """With a second number for each answer."""
+    names = [f"{prefix}_{name}" for name in answer_names(equations)]
+    second = pd.DataFrame(np.asarray(others), columns=names)
+    return pd.concat([at(equations, x, answers), second], axis=1)
+
+
+def dated(equations: Equations, t: Floats, x: Tensor, answers: Tensor) -> pd.DataFrame:
+    """A path. `t` is the time since its start."""
+    space, table = equations.space, at(equations, x, answers).drop(columns=TIME, errors="ignore")
+    table.insert(0, TIME, t + (float(x[0, -1]) if space.horizon else 0))
     return table.assign(in_domain=space.contains(x).numpy())
 
 
-def slices(value: DeclaredValue, start: Tensor) -> dict[str, dict[str, pd.DataFrame]]:
+def drawn(
+    policy: Policy, start: Tensor, length: float, rng: np.random.Generator
+) -> tuple[Floats, Tensor]:
+    """The times and states of one path with shocks."""
+    walker = walk(policy, start[:, None], rng, length, fineness=0.25, appraised=False)
+    moments = list(islice(walker, MAX_SIMULATED_STEPS))
+    return np.array([float(m.t) for m in moments]), torch.cat([m.x for m in moments])
+
+
+def slices(
+    equations: Equations, answers: Answers, start: Tensor
+) -> dict[str, dict[str, pd.DataFrame]]:
     """Along each of the first states, with the others as they start, for each discrete value."""
-    equations, space = value.problem.equations, value.problem.space
-    across = space.from_cube(torch.linspace(0, 1, 101).double()[:, None].repeat(1, space.size))
-    cases = {"": start}
+    space, shares = equations.space, torch.linspace(0, 1, SLICE_POINTS).double()
+    across, cases = space.from_cube(shares[:, None].repeat(1, space.size)), {"": start}
     for column, levels in islice(space.levels.items(), 1):
         name, index = space.columns[column], torch.tensor(column)
         cases = {f"{name} = {level:g}": start.index_fill(1, index, level) for level in levels[:8]}
@@ -65,9 +65,27 @@ def slices(value: DeclaredValue, start: Tensor) -> dict[str, dict[str, pd.DataFr
         x = case.repeat(len(across), 1)
         x[:, column] = across[:, column]
         x = x[equations.feasible(x)]
-        return at(value, x if len(x) else start)
+        x = x if len(x) else start
+        return at(equations, x, answers(x))
 
     columns = space.moving[:3] + [space.size - 1] * bool(space.horizon) or [0]
     return {
         space.columns[c]: {name: along(c, case) for name, case in cases.items()} for c in columns
     }
+
+
+def plane(
+    equations: Equations, answers: Answers, start: Tensor, columns: list[int], side: int
+) -> pd.DataFrame:
+    """Over a square of two states, with the others as they start. NaN where it is not feasible."""
+    space, shares = equations.space, torch.linspace(0, 1, side).double()
+    unit = start.new_zeros(side**2, space.size)
+    unit[:, columns] = torch.cartesian_prod(shares, shares)
+    x = start.repeat(side**2, 1)
+    x[:, columns] = space.from_cube(unit)[:, columns]
+    found, possible = (
+        x.new_full((len(x), len(answer_names(equations))), torch.nan),
+        equations.feasible(x),
+    )
+    found[possible] = answers(x[possible])
+    return at(equations, x, found)

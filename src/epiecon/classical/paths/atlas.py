@@ -30,23 +30,33 @@ class Atlas:
     plans: Plans
     best: np.ndarray
     """False for a local optimum that another one beats."""
+    lag: Floats
+    """By how much."""
     yardstick: Yardstick
 
     @classmethod
     def of(cls, system: System, optima: Optima, tolerance: Tolerance) -> "Atlas":
         solved = optima.best.answers[optima.chosen >= 0]
         if not len(solved):
-            raise ConvergenceError(
-                f"No feasible path of {system.equations.name} was found from any state. Check that "
-                "the controls can keep the states within their limits, and that utility is bounded."
-            )
+            raise ConvergenceError("No guess led to a feasible path.")
         floor = 1e-3 * np.append(np.abs(solved[:, 0]).mean() or 1.0, system.spans)
         spread = np.maximum(solved.std(0), floor)
-        return cls(system, optima.plans, optima.winning, Yardstick(tolerance, spread, AIM))
+        return cls(
+            system, optima.plans, optima.winning, optima.lag, Yardstick(tolerance, spread, AIM)
+        )
+
+    @property
+    def whole(self) -> Yardstick:
+        return replace(self.yardstick, share=1.0)
 
     def extended(self, optima: Optima) -> "Atlas":
         plans = Plans.joined([self.plans, optima.plans])
-        return replace(self, plans=plans, best=np.append(self.best, optima.winning))
+        return replace(
+            self,
+            plans=plans,
+            best=np.append(self.best, optima.winning),
+            lag=np.append(self.lag, optima.lag),
+        )
 
     def guesses(self, x: Tensor, policies: Sequence[Policy] = ()) -> list[Plans]:
         """The plans of the nearest states, whether they won there or not, and the policies' paths."""
@@ -59,19 +69,30 @@ class Atlas:
             found += [starts.borrowed(self.system, x, plans[rows]) for rows in order.T]
         return found
 
-    def solve(self, x: Tensor, policies: Sequence[Policy] = (), deadline: float = np.inf) -> Optima:
+    def solve(
+        self,
+        x: Tensor,
+        policies: Sequence[Policy] = (),
+        deadline: float = np.inf,
+        finer: float = 1.0,
+    ) -> Optima:
         """A state that these guesses fail is tried again from others."""
         first = self.guesses(x, policies)
-        found = refine(self.system, Plans.joined(first), self.yardstick, deadline)
-        limit = replace(self.yardstick, share=1.0)
-        failed = np.flatnonzero(~limit.allows(found.best.errors, found.best.answers))
+        found = refine(self.system, Plans.joined(first), self.yardstick.loosened(finer), deadline)
+        failed = np.flatnonzero(~self.whole.allows(found.best.errors, found.best.answers))
         if not len(failed):
             return found
         more = starts.assorted(self.system, x[failed], np.random.default_rng(0), 2)
-        more += [guess[failed] for guess in first]
-        more = [replace(guess, owner=np.arange(len(failed))) for guess in more]
+        more += [replace(guess[failed], owner=np.arange(len(failed))) for guess in first]
         second = refine(self.system, Plans.joined(more), self.yardstick, deadline, intervals=60)
         return found.amended(failed, second, self.yardstick)
+
+    def sketch(self, x: Tensor) -> Floats:
+        """Quick answers, to about three digits."""
+        plans = self.plans[self.best]
+        nearest = self.distances(x, plans).argsort(1)[:, : 1 + (not self.best.all())]
+        guesses = [starts.borrowed(self.system, x, plans[rows]) for rows in nearest.T]
+        return refine(self.system, Plans.joined(guesses), None).best.answers
 
     def distances(self, x: Tensor, plans: Plans) -> Floats:
         space = self.system.space
@@ -79,14 +100,18 @@ class Atlas:
         return cdist(here.numpy(), there.numpy())
 
     def state(self) -> dict[str, Any]:
-        parts = vars(self.plans) | {"best": self.best, "spread": self.yardstick.spread}
+        parts = vars(self.plans) | {
+            "best": self.best,
+            "lag": self.lag,
+            "spread": self.yardstick.spread,
+        }
         return {name: torch.from_numpy(np.array(part)) for name, part in parts.items()}
 
     @classmethod
     def restore(cls, system: System, state: dict[str, Any], tolerance: Tolerance) -> "Atlas":
         plans = Plans(**{part.name: state[part.name].numpy() for part in fields(Plans)})
         yardstick = Yardstick(tolerance, state["spread"].numpy(), AIM)
-        return cls(system, plans, state["best"].numpy(), yardstick)
+        return cls(system, plans, state["best"].numpy(), state["lag"].numpy(), yardstick)
 
 
 def affordable(system: System, count: int) -> int:

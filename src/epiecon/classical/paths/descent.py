@@ -6,17 +6,19 @@ bang-bang control and a limit that must be foreseen need no special treatment.
 
 import time
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from epiecon.classical.paths import riccati
+from epiecon.classical.paths.barriers import Barriers
 from epiecon.classical.paths.needs import needs
 from epiecon.classical.paths.plans import Plans, Rows, midpoints
 from epiecon.classical.paths.system import System
 from epiecon.classical.paths.transcription import Slopes, Transcription
 from epiecon.numerics.arrays import Floats
 
-MAX_HALVINGS, CORRECTIONS, MAX_FAILURES = 7, 2, 5
+MAX_HALVINGS, CORRECTIONS, MAX_FAILURES, PATIENCE = 7, 2, 5, 8
 WILD = 0.3
 """The largest defect that a step may leave, however little it weighs."""
 CELLS_AT_ONCE = 3_000_000
@@ -51,6 +53,17 @@ class Iterate(Rows):
     defect: Floats
 
 
+class Direction(NamedTuple):
+    factors: riccati.Factors
+    plain: Floats
+    fines: Floats
+    """On each defect."""
+    weights: Floats
+    """Of the barriers."""
+    gain: Floats
+    """What the whole step promises."""
+
+
 @np.errstate(all="ignore")
 def descend(
     system: System, plans: Plans, effort: Effort, deadline: float = np.inf
@@ -67,24 +80,17 @@ def descend(
 class Descent:
     def __init__(self, system: System, plans: Plans, effort: Effort) -> None:
         self.system, self.plans, self.effort = system, plans, effort
-        self.problem, nodes = Transcription.of(system, plans), plans.intervals + 1
-        z_low, z_high = np.tile(system.z_low, (nodes, 1)), np.tile(system.z_high, (nodes, 1))
-        z_low[-1], z_high[-1] = system.end_low, system.end_high
-        self.bounds = z_low, z_high, system.v_low, system.v_high
-        # A row of variables is a node's z and the v that leads to it.
-        low = np.hstack([z_low[1:], np.tile(system.v_low, (nodes - 1, 1))])
-        high = np.hstack([z_high[1:], np.tile(system.v_high, (nodes - 1, 1))])
-        self.edges, self.sides = np.stack([low, high], 2), np.array([1.0, -1.0])
-        self.real = np.isfinite(self.edges)
-        z, v = self._inside(plans.z, plans.v, effort.first_barrier)
+        self.problem, self.barriers = Transcription.of(system, plans), Barriers(system, plans.intervals)
+        z, v = self.barriers.inside(plans.z, plans.v, effort.first_barrier)
         self._measure_worth(z, v)
         self.now = Iterate(z, v, *self.problem.evaluate(system, z, v))
         self.scale = -(self.problem.discount / self.problem.worth[:, None])[:, :, None]
         self.price = plans.price * self.scale
         self.barrier = np.full(len(plans), effort.first_barrier)
         self.damping, self.shift = np.full(len(plans), effort.damping), np.zeros(v.shape[:2])
-        self.dual = self._weights(np.arange(len(plans))) / self._slack(z, v)
-        self.gain, self.failures = np.full(len(plans), np.inf), np.zeros(len(plans), int)
+        self.dual = self._weights(np.arange(len(plans))) / self.barriers.slack(z, v)
+        self.gain = np.full(len(plans), np.inf)
+        self.failures, self.waited = np.zeros((2, len(plans)), int)
 
     def run(self, deadline: float) -> tuple[Plans, Outcome]:
         rows = np.flatnonzero(np.isfinite(self.now.cost + self.now.defect.sum((1, 2))))
@@ -95,10 +101,8 @@ class Descent:
         now, problem = self.now, self.problem
         slopes = problem.slopes(self.system, now.z, now.v, self.price)
         need = needs(self.system, problem, now.z, now.v, self.price, slopes)
-        owed = np.abs(self.price[:, 1:] * now.defect).sum((1, 2))
-        broken = (problem.discount[:, 1:, None] * np.abs(now.defect) / _size(now.z[:, 1:])).sum(
-            (1, 2)
-        )
+        owed = _total(np.abs(self.price[:, 1:] * now.defect))
+        broken = _total(problem.discount[:, 1:, None] * np.abs(now.defect) / _size(now.z[:, 1:]))
         feasible = (broken < 1e-4) & np.isfinite(now.utility + owed)
         outcome = Outcome(
             np.where(feasible, now.utility, -np.inf),
@@ -113,67 +117,64 @@ class Descent:
 
     def _step(self, rows: np.ndarray) -> np.ndarray:
         """Returns which of these plans go on."""
-        now, problem, n = self.now[rows], self.problem[rows], self.system.n
+        now, problem, n, barriers = self.now[rows], self.problem[rows], self.system.n, self.barriers
         slopes = problem.slopes(self.system, now.z, now.v, self.price[rows])
-        slack, weights = self._slack(now.z, now.v), self._weights(rows)
-        pull, stiffness = -(weights / slack) @ self.sides, (self.dual[rows] / slack).sum(3)
+        slack, weights, every = barriers.slack(now.z, now.v), self._weights(rows), np.arange(len(rows))
+        pull = -(weights / slack) @ barriers.normals.T
+        stiffness = (self.dual[rows] / slack) @ np.abs(barriers.normals.T)
         factors, sound = self._factorise(rows, problem, now, slopes, stiffness)
         slope = -slopes.flows[:, :, -1] * (problem.weight / problem.worth[:, None])[:, :, None]
         slope[:, :, n:] += pull[:, :, n:]
         push = np.pad(pull[:, :, :n], ((0, 0), (1, 0), (0, 0)))
         push[:, -1] += slopes.end
-        every, reach = np.arange(len(rows)), 1 - 2 * np.cbrt(self.barrier[rows])
         plain, price = riccati.backward(factors, every, slope, push, now.defect)
-        free = tuple(
-            np.full_like(bound, side * np.inf)
-            for bound, side in zip(self.bounds, (-1, 1, -1, 1), strict=True)
-        )
-        dz, dv = riccati.forward(factors, every, plain, now.defect, now.z, now.v, free, reach)
+        whole = barriers.no_bounds, np.ones(len(rows))
+        dz, dv = riccati.forward(factors, every, plain, now.defect, now.z, now.v, *whole)
         price += np.einsum("bkij,bkj->bki", factors.future, dz)
-        fines = 1.5 * np.abs(price[:, 1:]) + 1e-3 * problem.discount[:, 1:, None] / _size(
-            now.z[:, 1:]
-        )
-        linear = (slope * np.dstack([midpoints(dz), dv])).sum((1, 2)) + (push * dz).sum((1, 2))
-        gain = np.abs((fines * np.abs(now.defect)).sum((1, 2)) - linear)
-        sound &= np.isfinite(gain)
+        duals = (weights - self.dual[rows] * barriers.change(dz, dv)) / slack
+        least = 1e-3 * problem.discount[:, 1:, None] / _size(now.z[:, 1:])
+        fines = 1.5 * np.abs(price[:, 1:]) + least
+        linear = _total(slope * np.dstack([midpoints(dz), dv])) + _total(push * dz)
+        gain = np.abs(_total(fines * np.abs(now.defect)) - linear)
+        gain = np.where(sound & np.isfinite(gain), gain, np.inf)
+        length = self._search(rows, now, problem, Direction(factors, plain, fines, weights, gain))
+        self._update_prices(rows, length, price, duals, weights)
+        return self._adapt(rows, length, gain)
 
-        def merit(at: Iterate, part: np.ndarray) -> Floats:
-            logs = np.log(self._slack(at.z, at.v))
-            return (
-                at.cost
-                + (fines[part] * np.abs(at.defect)).sum((1, 2))
-                - (weights[part] * logs).sum((1, 2, 3))
-            )
+    def _search(
+        self, rows: np.ndarray, now: Iterate, problem: Transcription, direction: Direction
+    ) -> Floats:
+        """Move each plan by the longest share of its step that pays; 0 if none does."""
+        (factors, plain, fines, weights, gain), barriers = direction, self.barriers
+        every, reach = np.arange(len(rows)), 1 - 2 * np.cbrt(self.barrier[rows])
 
-        target = merit(now, every) + 1e-13 * (1 + np.abs(now.cost))
-        allowed = np.maximum(_wildness(now), WILD)
-        length, trying = np.zeros(len(rows)), every[sound]
-        for halvings in range(MAX_HALVINGS):
-            share = 0.4**halvings
-            pending, start = trying, now[trying]
-            change = share * plain[trying], share * start.defect
+        def merit(at: Iterate, part: np.ndarray) -> tuple[Floats, Floats]:
+            fined = _total(fines[part] * np.abs(at.defect))
+            return at.cost + fined - _total(weights[part] * np.log(barriers.slack(at.z, at.v))), fined
+
+        target = merit(now, every)[0] + 1e-13 * (1 + np.abs(now.cost))
+        allowed, length = np.maximum(_wildness(now), WILD), np.zeros(len(rows))
+        for share in 0.4 ** np.arange(MAX_HALVINGS):
+            pending = every[(length == 0) & np.isfinite(gain)]
+            start = now[pending]
+            change = share * plain[pending], share * start.defect
             for corrections in range(CORRECTIONS + 1):
                 if not len(pending):
                     break
-                dz, dv = riccati.forward(
-                    factors, pending, *change, start.z, start.v, self.bounds, reach
-                )
+                dz, dv = riccati.forward(factors, pending, *change, start.z, start.v, barriers.bounds, reach)
                 z, v = start.z + dz, start.v + dv
                 trial = Iterate(z, v, *problem[pending].evaluate(self.system, z, v))
-                good = merit(trial, pending) <= (target - 1e-2 * share * gain)[pending]
-                good &= _wildness(trial) <= allowed[pending]
+                (reached, fined), tame = merit(trial, pending), _wildness(trial) <= allowed[pending]
+                excess = reached - (target - 1e-2 * share * gain)[pending]
+                good = (excess <= 0) & tame
                 self.now[rows[pending[good]]], length[pending[good]] = trial[good], share
-                again = ~good & np.isfinite(trial.defect.sum((1, 2))) & (corrections < CORRECTIONS)
+                # The same factors mend the defects that the curvature of the motion left.
+                again = ~good & (excess < 2 * fined) & np.isfinite(fined) & (corrections < CORRECTIONS)
                 pending, start = pending[again], trial[again]
-                # The same factors mend what the curvature of the motion left.
                 left = start.defect - (1 - share) * now.defect[pending]
-                mend = riccati.backward(
-                    factors, pending, 0 * slope[pending], 0 * push[pending], left
-                )
-                change = mend[0], left
-            trying = trying[length[trying] == 0]
-        self._update_prices(rows, length, price, slack, weights)
-        return self._adapt(rows, length, np.where(sound, gain, np.inf))
+                level = np.zeros((*left.shape[:2], left.shape[2] + v.shape[2])), 0 * start.z
+                change = riccati.backward(factors, pending, *level, left)[0], left
+        return length
 
     def _factorise(
         self,
@@ -209,19 +210,20 @@ class Descent:
         return factors, sound
 
     def _update_prices(
-        self, rows: np.ndarray, length: Floats, price: Floats, slack: Floats, weights: Floats
+        self, rows: np.ndarray, length: Floats, price: Floats, duals: Floats, weights: Floats
     ) -> None:
         moved = length > 0
-        rows, length, slack, weights = rows[moved], length[moved], slack[moved], weights[moved]
-        self.price[rows] += length[:, None, None] * (price[moved] - self.price[rows])
-        dual, after = self.dual[rows], self._slack(self.now.z[rows], self.now.v[rows])
-        wanted = length[:, None, None, None] * (weights / slack - dual) + dual * (2 - after / slack)
-        central = weights / after
-        self.dual[rows] = np.maximum(wanted, 0.01 * dual).clip(central / 1e3, central * 1e3)
+        change = length[moved, None, None] * (price - self.price[rows])[moved]
+        self.price[rows[moved]] += change
+        # Duals take their whole step, so that a bound that cut this one short holds back the next.
+        central, old = weights / self.barriers.slack(self.now.z[rows], self.now.v[rows]), self.dual[rows]
+        self.dual[rows] = np.fmax(duals, 0.01 * old).clip(central / 1e4, central * 1e4)
 
     def _adapt(self, rows: np.ndarray, length: Floats, gain: Floats) -> np.ndarray:
         barrier, damping, last = self.barrier[rows], self.damping[rows], self.effort.last_barrier
-        centred = gain < 3 * barrier
+        # A trifle that will not settle, as in a path's far tail, must not hold up the rest.
+        centred = gain < 3 * barrier * np.where(self.waited[rows] < PATIENCE, 1, 100)
+        self.waited[rows] = np.where(gain < 3 * barrier, 0, self.waited[rows] + 1)
         done = centred & (barrier <= last) & (damping < 1e-5)
         self.gain[rows] = gain * np.maximum(damping / 1e-3, 1)
         self.barrier[rows] = np.where(centred, np.maximum(barrier / 20, last), barrier)
@@ -231,12 +233,6 @@ class Descent:
         )
         self.failures[rows] = np.where(length > 0, 0, self.failures[rows] + 1)
         return ~done & (self.failures[rows] < MAX_FAILURES)
-
-    def _inside(self, z: Floats, v: Floats, barrier: float) -> tuple[Floats, Floats]:
-        (z_low, z_high, v_low, v_high), z = self.bounds, z.copy()
-        z[:, 1:] = z[:, 1:].clip(z_low[1:] + barrier, z_high[1:] - barrier)
-        margin = np.where(self.system.ranged, barrier**0.6, 1e-3 * barrier)
-        return z, v.clip(v_low + margin, v_high - margin)
 
     def _measure_worth(self, z: Floats, v: Floats) -> None:
         problem = self.problem
@@ -252,15 +248,13 @@ class Descent:
         one_sided = np.isfinite(self.system.v_low) & ~self.system.ranged
         return np.maximum(np.abs(v), np.where(one_sided, 0.1, 1))
 
-    def _slack(self, z: Floats, v: Floats) -> Floats:
-        """The distance of each variable from its two bounds; 1 where it has none."""
-        return np.where(
-            self.real, (np.dstack([z[:, 1:], v])[..., None] - self.edges) * self.sides, 1
-        )
-
     def _weights(self, rows: np.ndarray) -> Floats:
         share = self.problem.share[rows] * self.barrier[rows, None]
-        return share[:, :, None, None] * self.real
+        return share[:, :, None] * self.barriers.real
+
+
+def _total(values: Floats) -> Floats:
+    return values.reshape(len(values), -1).sum(1)
 
 
 def _size(z: Floats) -> Floats:

@@ -27,7 +27,7 @@ def needs(
         (np.abs(np.diff(price, axis=1)) * turn).sum(2),
         (h * _across(switching, h) * change[..., n:]).sum(2),
         problem.weight * abs(system.rate) * h[..., 0] * (np.abs(cost) * change).sum(2),
-        KINKS * _jolts(np.diff(price, axis=1) / h, h).sum(2),
+        KINKS * jolts(np.diff(price, axis=1) / h, h).sum(2),
     ]
     # A coarse mesh can hide what matters, so some nodes follow the path's bends, and some the clock.
     bends = problem.discount[:, 1:] * (turn / np.maximum(np.abs(midpoints(z)), 1)).sum(2)
@@ -49,7 +49,7 @@ def by_clock(system: System, t: Floats) -> Floats:
     return early + 2 * np.diff(t) / t[:, -1:]
 
 
-def _jolts(values: Floats, h: Floats) -> Floats:
+def jolts(values: Floats, h: Floats) -> Floats:
     """Each interval's length, times what a line through its neighbours' values misses there."""
     gaps = midpoints(h)
     line = (values[:, :-2] * gaps[:, 1:] + values[:, 2:] * gaps[:, :-1]) / (

@@ -8,6 +8,8 @@ import numpy as np
 import torch
 
 from epiecon.classical.paths.descent import Effort, Outcome, descend
+from epiecon.classical.paths.needs import jolts
+from epiecon.classical.paths.pauses import unpaused
 from epiecon.classical.paths.plans import Plans, Rows, midpoints
 from epiecon.classical.paths.starts import INTERVALS
 from epiecon.classical.paths.system import System
@@ -49,6 +51,11 @@ class Optima(NamedTuple):
     def winning(self) -> np.ndarray:
         return np.isin(np.arange(len(self.plans)), self.chosen)
 
+    @property
+    def lag(self) -> Floats:
+        """How far each plan is behind its state's best."""
+        return self.best.answers[self.plans.owner, 0] - self.values
+
     def amended(self, states: np.ndarray, other: "Optima", yardstick: Yardstick) -> "Optima":
         """With a second attempt at some states, where it is better or more certain."""
         old, new = self.best[states], other.best
@@ -81,7 +88,7 @@ def refine(
     count = int(guesses.owner.max()) + 1
     plans, outcome = descend(system, guesses, COLD, deadline)
     for _ in range(2):
-        plans = plans[_distinct(system, plans, outcome)]
+        plans = unpaused(system, plans[_distinct(system, plans, outcome)])
         plans, outcome = descend(system, plans.remeshed(intervals), WARM, deadline)
     plans = plans[_distinct(system, plans, outcome)]
     coarse, rows, first = plans.remeshed(INTERVALS), np.arange(len(plans)), True
@@ -99,7 +106,7 @@ def refine(
         if yardstick is None or time.perf_counter() > deadline:
             break
         going = _undecided(found, coarse.owner, count, None if first else yardstick)[rows]
-        going &= (better & (outcome.doubt < 1e-5 * outcome.worth)) | (intervals < 2 * INTERVALS)
+        going &= (better & (outcome.doubt < 2e-6 * outcome.worth)) | (intervals < 2 * INTERVALS)
         going[twins] = False
         if not going.any() or 4 * intervals > MAX_INTERVALS:
             break
@@ -126,6 +133,16 @@ def _extrapolated(
     slopes, direct = near + (near - far) / 3, [_first_controls(system, p) for p in (plans, rough)]
     u, unsure = _controls(system, x, slopes, *direct)
     unsure = np.maximum(unsure, np.abs(u - _controls(system, x, near, *direct)[0]))
+    # A kink in the equations leaves an error that does not fall evenly, and can hide from halving.
+    h, prices = (
+        np.diff(plans.t)[:, :, None],
+        plans.price * np.exp(-system.rate * plans.t)[:, :, None],
+    )
+    jolt = jolts(np.diff(prices, axis=1) / h, h).sum(2)[:, :-2].max(1) / np.abs(prices).sum(2).max(
+        1
+    )
+    jolted = slopes * (1 + np.nan_to_num(jolt).clip(max=0.1))[:, None]
+    unsure = np.maximum(unsure, np.abs(u - _controls(system, x, jolted, *direct)[0]))
     # A descent that has not ended leaves the controls wrong by the root of what it could gain.
     unfinished = np.sqrt(np.maximum(second.doubt / second.worth - 1e-7, 0))[:, None]
     unsure += unfinished * np.where(system.ranged, system.spans, np.abs(u))
@@ -169,7 +186,7 @@ def _controls(
 def _compared(new: Estimates, old: Estimates) -> Estimates:
     """Two extrapolations that agree are better than either says, and two that differ are worse."""
     gap = np.abs(new.answers - old.answers)
-    errors = np.maximum(np.clip(gap, new.errors / 4, new.errors), gap / 8)
+    errors = np.maximum(np.clip(gap, new.errors / 4, new.errors), gap / 4)
     return replace(new, errors=np.where(np.isfinite(gap), errors, new.errors))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from epiecon.model.equations import Equations
 from epiecon.model.hamiltonian import Hamiltonian
 from epiecon.model.maximise import maximise
 from epiecon.model.poles import terminal_limits
@@ -19,10 +20,9 @@ LEEWAY = 1e-8
 
 
 class System:
-    def __init__(self, hamiltonian: Hamiltonian) -> None:
-        self.hamiltonian, self.equations = hamiltonian, hamiltonian.equations
-        space = self.space = hamiltonian.space
-        x = self.equations.draw(128, np.random.default_rng(0), edges=0.2)
+    def __init__(self, equations: Equations) -> None:
+        x, space = equations.draw(128, np.random.default_rng(0), edges=0.2), equations.space
+        self.equations, self.space, self.hamiltonian = equations, space, Hamiltonian(equations, x)
         rates = self.equations.discount(x)
         self.rate, self.varying = float(rates.min()), bool(rates.max() > rates.min())
         self.pace = abs(self.rate) + 1 / (space.horizon or np.inf)
@@ -38,8 +38,8 @@ class System:
         # Closer than this to its min, a state underflows or is lost in rounding.
         nearest = space.min + (1e-60 * (space.high - space.min)).maximum(1e-9 * space.min.abs())
         self._deepest = space.coordinates(nearest.where(space.logged, -np.inf))
-        self.unit = hamiltonian.unit.clone()
-        self.unit = self._usual_sizes(x)
+        self.unit = self.hamiltonian.unit
+        self.unit = self.hamiltonian.unit = self._usual_sizes(x)
         self.spans = self._frame(x)[1].abs().mean(0).numpy()
         """The size of a unit of v."""
         self._learn_structure(x)
@@ -109,9 +109,7 @@ class System:
         return found.where(found.isfinite(), start)
 
     def _frame(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        low, high = self.equations.bounds(x)
-        if not self.equations.bounds_move:
-            low, high = low[:1], high[:1]
+        low, high = self.equations.bounds(x if self.equations.bounds_move else x[:1])
         start = torch.where(self._from_low, low, torch.where(self._from_high, high, 0))
         one_sided = torch.where(self._from_high, -self.unit, self.unit)
         return start, torch.where(self._from_low & self._from_high, high - low, one_sided)

@@ -30,7 +30,9 @@ class Transcription(Rows):
     discount: Floats
     """At each node."""
     anchor: Floats
-    """With no horizon, the last state is tied to this, so that nothing is spent at the end."""
+    bequest: Floats
+    """With no horizon, the last state is worth its price in mid-path and is tied to where it was,
+    so that nothing is spent at the end."""
     worth: Floats
 
     @classmethod
@@ -39,8 +41,17 @@ class Transcription(Rows):
         weight = discount[:, :-1] * (-np.expm1(-rate * h) / rate if rate else h)
         if not system.space.horizon:
             weight[:, -1] += discount[:, -1] / rate
-        anchor = plans.z[:, -1].copy()
-        return cls(plans.origin, plans.t, weight, discount, anchor, np.ones(len(plans)))
+        middle = (plans.t < 0.6 * plans.t[:, -1:]).sum(1)
+        prices = plans.price[np.arange(len(plans))[:, None], middle[:, None] + [-1, 0]].mean(1)
+        return cls(
+            plans.origin,
+            plans.t,
+            weight,
+            discount,
+            plans.z[:, -1].copy(),
+            prices,
+            np.ones(len(plans)),
+        )
 
     @property
     def share(self) -> Floats:
@@ -54,8 +65,9 @@ class Transcription(Rows):
         if system.space.horizon:
             utility += self.discount[:, -1] * system.prize(*self._end(z))[:, 0]
             return utility, -utility / self.worth, defect
-        tie = self.discount[:, -1] * np.hypot(1, z[:, -1] - self.anchor).sum(1)
-        return utility, tie - utility / self.worth, defect
+        gap, (price, tie) = z[:, -1] - self.anchor, self._ending()
+        ending = (tie * np.hypot(1, gap) - price * gap).sum(1)
+        return utility, ending - utility / self.worth, defect
 
     def slopes(self, system: System, z: Floats, v: Floats, price: Floats) -> Slopes:
         """`price` is the slope of the cost to go at each node."""
@@ -64,16 +76,23 @@ class Transcription(Rows):
         weights = np.dstack([of_speeds, -self.weight / self.worth[:, None]]).reshape(len(y), -1)
         found = system.of_flows(origin, t, *system.steps(y), weights)
         flows, bend = (part.reshape(*v.shape[:2], *part.shape[1:]) for part in found)
-        last = self.discount[:, -1:]
         if not system.space.horizon:
-            gap = z[:, -1] - self.anchor
-            pull = last / np.hypot(1, gap)
-            return Slopes(flows, bend, pull * gap, pull[:, :, None] * np.eye(system.n))
-        (origin, t, y), weights = self._end(z), -last / self.worth[:, None]
+            gap, (price, tie) = z[:, -1] - self.anchor, self._ending()
+            pull = tie / np.hypot(1, gap)
+            return Slopes(flows, bend, pull * gap - price, pull[:, :, None] * np.eye(system.n))
+        (origin, t, y), weights = self._end(z), -self.discount[:, -1:] / self.worth[:, None]
         y, steps = system.steps(y)
         y = y.clip(system.end_low + 2 * steps, system.end_high - 2 * steps)
         end, end_bend = system.of_prize(origin, t, y, steps, weights)
         return Slopes(flows, bend, weights * end[:, 0], end_bend)
+
+    def _ending(self) -> tuple[Floats, Floats]:
+        """The last state's price and the strength of its tie, which is guessed if it has no price."""
+        price = self.bequest / self.worth[:, None]
+        guessed = 0.3 * ~price.any(1, keepdims=True) / (1 + self.anchor**4)
+        return self.discount[:, -1:] * price, self.discount[:, -1:] * (
+            1.5 * np.abs(price) + guessed
+        )
 
     def _points(self, z: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:
         y = np.dstack([midpoints(z), v])

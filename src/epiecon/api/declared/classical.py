@@ -1,0 +1,50 @@
+"""`epiecon solve` for a declared model: optimal paths if it is deterministic, and else a grid."""
+
+import math
+import time
+from dataclasses import replace
+
+from epiecon.api.declared.by_grid import ByGrid
+from epiecon.api.declared.config import Config
+from epiecon.api.declared.neural import build
+from epiecon.classical.grid import fits_grid, solve_grid
+from epiecon.hjb.solution import Solution
+from epiecon.hjb.subject import WEIGHTS
+from epiecon.hjb.training import threads
+from epiecon.model.declaration import Model
+from epiecon.model.undefined import require_defined_paths
+from epiecon.runs.errors import ConvergenceError, InputError
+from epiecon.runs.result import Result
+
+__all__ = ["Config", "solve"]
+
+
+def solve(config: Config, model: type[Model] | None = None) -> Result:
+    """The solution is of the same kind as a trained one, whose network takes no part."""
+    subject = build(config, model)
+    equations, value = subject.equations, subject.new_value()
+    if not (equations.deterministic or fits_grid(equations)):
+        raise InputError(
+            f"{equations.name} has shocks, so its classical method is a grid, which takes one to "
+            f"three continuous states and not {len(equations.space.moving)}. Use `epiecon train`."
+        )
+    subject.deadline = time.perf_counter() + config.training.max_seconds
+    with threads(config.training.threads):
+        if equations.deterministic:
+            if subject.ground.survey(subject.rng(WEIGHTS, 2)) is None:
+                raise ConvergenceError(
+                    f"No feasible path of {equations.name} was found from any state. Check that the "
+                    "controls can keep the states within their limits, and that utility is bounded."
+                )
+            result = subject.by_paths([])
+        else:
+            choice = subject.problem.choice
+            try:
+                grid = solve_grid(choice, config.tolerance, deadline=subject.deadline)
+            except ConvergenceError:
+                require_defined_paths(choice)
+                raise
+            subject.finish = ByGrid(subject.problem, grid, config.tolerance)
+            result = subject.verify(value)
+    subject.deadline = math.inf
+    return replace(result, solution=Solution(subject, value, 0, result.checks))

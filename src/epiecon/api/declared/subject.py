@@ -1,0 +1,225 @@
+"""A declared model from its declaration to its verdict: anchors, training, a finish, the checks."""
+
+import math
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from epiecon.api.declared import report, tables
+from epiecon.api.declared.by_grid import ByGrid
+from epiecon.api.declared.by_network import ByNetwork
+from epiecon.api.declared.by_paths import ByPaths
+from epiecon.api.declared.config import Config
+from epiecon.api.declared.findings import Findings, Method
+from epiecon.api.declared.groundwork import Groundwork
+from epiecon.api.declared.guidance import Yardsticks, anchor_to_paths, obstacles
+from epiecon.classical.grid import GridSolution, fits_grid
+from epiecon.classical.paths.atlas import Atlas
+from epiecon.hjb.declared.problem import DeclaredProblem, DeclaredValue
+from epiecon.hjb.declared.residuals import JumpSystem
+from epiecon.hjb.declared.starting import make_ready
+from epiecon.hjb.diagnosis import rounds_needed
+from epiecon.hjb.network import Perceptron
+from epiecon.hjb.quadratic import QuadraticPerceptron
+from epiecon.hjb.subject import MONITOR, VERIFY, WEIGHTS, Ending, Simulation, Subject
+from epiecon.model.declaration import Model, parameters_of
+from epiecon.model.equations import Equations
+from epiecon.model.queries import encode, first_state
+from epiecon.model.space import TIME
+from epiecon.model.undefined import require_defined_paths
+from epiecon.runs.checks import Check, all_passed
+from epiecon.runs.refusal import Where
+from epiecon.runs.result import Result
+from epiecon.verify.examination import Budget, Examination
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MONITORED = Budget(starts=48, paths=500, steps=80, final=False)
+FEWEST_ROUNDS, MOST_ROUNDS = 3, 8
+"""A finish takes over once the network would not meet its tolerances within the most."""
+RETRIES = 2
+STATES_A_PATH = 4
+"""Random states at which optimal paths are compared, for each of `check_paths`."""
+
+
+class Declared(Subject):
+    config: Config
+    problem: DeclaredProblem
+    undoes = True
+
+    def __init__(self, config: Config, model: type[Model]) -> None:
+        instance = model(**config.model)
+        self.problem = DeclaredProblem(Equations(instance))
+        self.equations, self.space = self.problem.equations, self.problem.space
+        network = config.network.suited_to(len(self.space.moving))
+        self.config = config.replace(model=parameters_of(instance), network=network)
+        self.columns, self.states = dict.fromkeys(self.space.columns, "number"), self.space.size
+        self.first = first_state(self.equations, config.start, complete=False)
+        if self.problem.jumping:
+            self.system = JumpSystem
+        self.ground = Groundwork(self.equations, config.tolerance, self)
+        self.count = STATES_A_PATH * config.check_paths
+        self.held_out: Yardsticks | None = None
+        self.finish: ByPaths | ByGrid | None = None
+        """What answers in the network's place."""
+        self.groundwork_seconds = 0.0
+
+    def new_value(self) -> DeclaredValue:
+        network = self.config.network
+        if not self.config.training.gauss_newton:
+            network = network.replace(start_width=None)
+        kind = QuadraticPerceptron if network.quadratic else Perceptron
+        return DeclaredValue(self.problem, self.states, network, self.rng(WEIGHTS), kind)
+
+    def prepare(self, value: Any) -> None:
+        started, rng = time.perf_counter(), self.rng(WEIGHTS, 2)
+        if self.equations.deterministic and (found := self.ground.survey(rng)):
+            self.held_out = anchor_to_paths(self.problem, self.ground, found, rng)
+        fitted, deadline = self.config.baseline == "fitted", self.ground.share_of_time(0.25)
+        make_ready(value, fitted, self.rng(WEIGHTS, 1), deadline)
+        self.groundwork_seconds = time.perf_counter() - started
+
+    def domain(self) -> dict[str, list[float]]:
+        ends = torch.column_stack([self.space.low, self.space.high]).tolist()
+        levels = {column: values.tolist() for column, values in self.space.levels.items()}
+        return {name: levels.get(column, ends[column]) for column, name in enumerate(self.columns)}
+
+    def monitor(self, value: Any) -> Sequence[Check]:
+        examination = Examination(value, self.config.tolerance, self.rng(MONITOR), self.deadline)
+        if self.held_out is None:
+            checks = examination.simulated(MONITORED)[0]
+        else:
+            checks = self.held_out.checks(self._network(value), self.ground)
+        if any(math.isnan(check.value) for check in checks):
+            require_defined_paths(self.problem.choice)
+        return [examination.residual(), *checks]
+
+    def checking_seconds(self, monitor_seconds: float) -> float:
+        return 8 * monitor_seconds + 3 * self.groundwork_seconds
+
+    def hands_over(self, scores: Sequence[float], target: float) -> bool:
+        if not self._can_finish() or len(scores) < FEWEST_ROUNDS:
+            return False
+        return self._must_finish() or len(scores) + rounds_needed(scores, target, 2) > MOST_ROUNDS
+
+    def settle(self, value: Any, ending: Ending) -> Result:
+        self.finish, network = None, self._network(value)
+        finishes = self._can_finish() and not ending.suspended
+        if not finishes or (ending.reached and not self._must_finish()):
+            found = self._examine(network)
+            if all_passed(found.checks) or not finishes or not ending.last:
+                return self._report(network, found)
+        if self.equations.deterministic:
+            self.futile = True
+            return self.by_paths([value.controls])
+        self.announce("Solving for what the network misses, on a grid")
+        if grid := network.remainder(self.deadline - 2 * self.groundwork_seconds):
+            self.finish = ByGrid(self.problem, grid, self.config.tolerance)
+        return self.verify(value)
+
+    def by_paths(self, policies: list[Any]) -> Result:
+        """Plans that refute the answers join the atlas, and fresh states are tried."""
+        self.finish = method = ByPaths(self.ground, policies, self.count)
+        for attempt in range(RETRIES + 1):
+            started, found = time.perf_counter(), self._examine(method, attempt)
+            late = 2 * time.perf_counter() - started > self.deadline
+            if method.refuted_by is None or attempt == RETRIES or late:
+                break
+            self.ground.learn(method.refuted_by.rivals)
+        return self._report(method, found)
+
+    def verify(self, value: Any) -> Result:
+        if self.equations.deterministic and self.ground.atlas is None:
+            self.ground.survey(self.rng(WEIGHTS, 2))  # a checkpoint of format 1 has none
+        method = self.finish or self._network(value)
+        return self._report(method, self._examine(method))
+
+    def state(self, final: bool) -> dict[str, Any]:
+        finish, atlas = self.finish if final else None, self.ground.atlas
+        return {
+            "atlas": atlas and atlas.state(),
+            "held_out": self.held_out and self.held_out._asdict(),
+            "grid": finish.grid.state_dict() if isinstance(finish, ByGrid) else None,
+            "paths": {"network": bool(finish.policies)} if isinstance(finish, ByPaths) else None,
+            "seconds": self.groundwork_seconds,
+            "caveat": self.caveat,
+        }
+
+    def restore(self, state: dict[str, Any], value: Any) -> None:
+        tolerance, self.groundwork_seconds = self.config.tolerance, state["seconds"]
+        self.caveat = state["caveat"]
+        self.held_out = state["held_out"] and Yardsticks(**state["held_out"])
+        if state["atlas"]:
+            self.ground.atlas = Atlas.restore(self.ground.system, state["atlas"], tolerance)
+        if state["paths"]:
+            policies = [value.controls] * state["paths"]["network"]
+            self.finish = ByPaths(self.ground, policies, self.count)
+        if state["grid"]:
+            base = self._network(value).jet if state["grid"]["based"] else None
+            grid = GridSolution.restore(self.problem.choice, state["grid"], base)
+            self.finish = ByGrid(self.problem, grid, tolerance)
+
+    def images(self, value: Any) -> Mapping[str, "Figure"]:
+        return {
+            "policies": report.policies(self.equations, self._network(value).answers, self.first)
+        }
+
+    def predict(self, value: Any, states: pd.DataFrame, where: Where) -> pd.DataFrame:
+        x = encode(self.equations, states, where)
+        answers, doubtful = (self.finish or self._network(value)).vetted(x)
+        inside = self.space.contains(x).numpy()
+        if len(rows := np.flatnonzero(doubtful & inside)):
+            warnings.warn(
+                f"The estimated error exceeds the tolerance at {len(rows):,} of the states, as it "
+                f"may where a control jumps. The first is {where(int(rows[0]))}.",
+                stacklevel=4,
+            )
+        names = tables.answer_names(self.equations)
+        return pd.DataFrame(answers.numpy(), columns=names).assign(in_domain=inside)
+
+    def simulate(self, value: Any, start: Mapping[str, Any], horizon: float | None) -> Simulation:
+        x = first_state(self.equations, start, complete=True) if start else self.first
+        method, length = self.finish or self._network(value), self._length(x, horizon)
+        path, checks = method.path(x, length, self.rng(VERIFY, 1), checked=True)
+        if length > 0:
+            missing = 1 - np.ptp(path[TIME]) / length
+            meaning = "The share of the horizon that the path did not reach."
+            checks = [*checks, Check("path_cut_short", abs(missing), 1e-9, meaning, "Shorten it.")]
+        return Simulation(path, checks)
+
+    def _network(self, value: DeclaredValue) -> ByNetwork:
+        return ByNetwork(value, self.ground, self.config.tolerance, self.count)
+
+    def _can_finish(self) -> bool:
+        able = self.ground.atlas if self.equations.deterministic else fits_grid(self.equations)
+        return self.config.finish != "never" and bool(able)
+
+    def _must_finish(self) -> bool:
+        """A smooth network cannot place a jump of the policy, however small its errors look."""
+        return self.config.finish == "always" or bool(self.held_out and self.held_out.jumps)
+
+    def _examine(self, method: Method, attempt: int = 0) -> Findings:
+        first = self.first[self.space.contains(self.first)]
+        return method.examine(first, self.rng(VERIFY, 2 * attempt), self.deadline)
+
+    def _report(self, method: Method, found: Findings) -> Result:
+        found.add(self.ground.long_run())
+        found.notes[:0] = method.notes
+        if not all_passed(found.checks):
+            found.notes += obstacles(self.equations, method, self.ground, self.config.finish)
+        self.caveat, length = found.caveat, self._length(self.first, None)
+        path = method.path(self.first, length, self.rng(VERIFY, 1), checked=False).path
+        return report.report(self.equations, method, self.first, path, found)
+
+    def _length(self, x: Tensor, horizon: float | None) -> float:
+        """By default a path runs to the last date, or for 2/ρ."""
+        if self.space.horizon:
+            return min(horizon or np.inf, self.space.horizon - float(x[0, -1]))
+        return horizon or 2 / float(self.equations.discount(self.problem.probe.x).mean())
