@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epiecon import InputError
-from epiecon.runs import config_files, yaml_text
+from epiecon.runs import config, config_files, yaml_text
 from epiecon.runs.config_files import dump_config, parse_assignments, read_config
 
 CLEAN = "# Scénario\nkind: toy\nmodel:\n  rate: 1e-3  # par année\n  periods: 12\n"
@@ -98,6 +98,20 @@ def test_yes_is_true_where_a_truth_value_is_wanted(load):
 def test_bad_config_is_refused_with_its_cause(load, content, message):
     with pytest.raises(InputError, match=message):
         load(content)
+
+
+@pytest.mark.parametrize(
+    ("count", "rest"),
+    [(20, []), (21, ["And 1 more problem."]), (3000, ["And 2,980 more problems."])],
+)
+def test_only_the_first_unknown_keys_get_a_suggestion(load, monkeypatch, count, rest):
+    asked = []
+    monkeypatch.setattr(config, "suggest", lambda word, _: asked.append(word) or "Hint.")
+    keys = [f"k{number}" for number in range(count)]
+    with pytest.raises(InputError) as refusal:
+        load("kind: toy\n" + "".join(f"{key}: 1\n" for key in keys))
+    assert asked == keys[:20]
+    assert str(refusal.value).splitlines() == [f"Unknown key '{k}'. Hint." for k in asked] + rest
 
 
 def test_values_are_counted_before_any_is_built(monkeypatch):

@@ -19,6 +19,7 @@ from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import user_path
 
 CONFIG_FORMAT = 1
+MAX_PROBLEMS_LISTED = 20
 
 _BRIEFLY = reprlib.Repr()
 _BRIEFLY.maxstring = _BRIEFLY.maxother = 200
@@ -70,8 +71,12 @@ def validate(
     try:
         return schema.model_validate(values, context=context)
     except ValidationError as error:
-        problems = dict.fromkeys(_describe(schema, problem) for problem in error.errors())
-        raise InputError("\n".join(problems)) from None
+        # Each unknown key costs a search for the nearest one, and a config can hold a million.
+        listed = error.errors(include_url=False)[:MAX_PROBLEMS_LISTED]
+        lines = [*dict.fromkeys(_describe(schema, problem) for problem in listed)]
+        if more := error.error_count() - len(listed):
+            lines.append(f"And {more:,} more problem{'s' * (more > 1)}.")
+        raise InputError("\n".join(lines)) from None
 
 
 def _describe(schema: type[Section], problem: Mapping[str, Any]) -> str:
