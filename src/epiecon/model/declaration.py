@@ -80,7 +80,7 @@ class Model:
 
     def __init__(self, **parameters: Any) -> None:
         defaults = default_parameters(type(self))
-        for name in parameters.keys() - defaults.keys():
+        for name in (name for name in parameters if name not in defaults):
             hint = suggest(name, defaults) if defaults else "It has none."
             raise InputError(f"{type(self).__name__} has no parameter '{name}'. {hint}")
         for name, default in defaults.items():

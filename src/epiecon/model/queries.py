@@ -39,7 +39,7 @@ def encode(equations: Equations, states: pd.DataFrame, where: Where) -> Tensor:
 def first_state(equations: Equations, given: Mapping[str, Any], complete: bool) -> Tensor:
     """Unless given, time is 0 and another state lies a quarter of the way up its range."""
     space = equations.space
-    for name in given.keys() - set(space.columns):
+    for name in (name for name in given if name not in space.columns):
         raise InputError(f"The model has no state '{name}'. {suggest(name, space.columns)}")
     missing = [name for name in space.columns if name not in given and name != TIME]
     if complete and missing:

@@ -129,11 +129,11 @@ class NeuralPlanner(Subject):
 
     def start(self, given: Mapping[str, Any]) -> Floats:
         """One state. Without any, the config's; a family's parameters default to the config's."""
-        for name in given.keys() - self.columns.keys():
+        for name in (name for name in given if name not in self.columns):
             raise InputError(f"The model has no state '{name}'. {suggest(name, self.columns)}")
         first = dict(zip("ksi", self.config.start.levels(self.model), strict=True))
         row = dict(zip(self.family, self.parameters, strict=True)) | dict(given or first)
-        for name in first.keys() - row.keys():
+        for name in (name for name in first if name not in row):
             raise InputError(f"The first state lacks '{name}'. Give k, s and i.")
         states = read_table(pd.DataFrame([row]), self.columns).frame
         x = self._encode(states, lambda _: "The first state")

@@ -67,10 +67,10 @@ def fundraising_response(
         nearby = _next_to(windows["outbreak"], cities, borders) & ~windows["outbreak"]
         models["spillover"] = windows | {"neighbour": nearby}
     fits = {name: panel.fit(chosen.estimator, terms) for name, terms in models.items()}
-    for name in {
+    for name in (
         *fits["window"].collinear,
         *(fits["spillover"].collinear if borders is not None else ()),
-    }:
+    ):
         raise InputError(
             f"The '{name}' window is empty, or is the same for every city on each day."
         )

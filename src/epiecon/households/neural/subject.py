@@ -99,7 +99,7 @@ class Households(Subject):
         economy = self.economy
         capital = economy.capital_per_worker(economy.discount_rate) * self.problem.scales.labour
         row = {"a": capital, self.label: economy.states[0]}
-        for name in given.keys() - row.keys():
+        for name in (name for name in given if name not in row):
             raise InputError(f"A history cannot start from '{name}'. {suggest(name, row)}")
         states = read_table(pd.DataFrame([{"t": 0} | row | dict(given)]), self.columns).frame
         x = self._encode(states, lambda _: "The first state")

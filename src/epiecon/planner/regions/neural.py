@@ -127,7 +127,7 @@ class NeuralRegions(Subject):
 
     def _start(self, given: Mapping[str, Any]) -> Floats:
         """A plain s or i stands for every region that is not named."""
-        for name in given.keys() - {*self.columns, "s", "i"}:
+        for name in (name for name in given if name not in (*self.columns, "s", "i")):
             raise InputError(f"The model has no state '{name}'. {suggest(name, self.columns)}")
         row = {name: given.get(name, given.get(name[0])) for name in self.columns}
         for name in (name for name, level in row.items() if level is None):
