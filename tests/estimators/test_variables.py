@@ -130,7 +130,10 @@ def test_numbers_never_become_dummies_unasked(rows, spelling, odd, message):
 def test_doubtful_dummies_are_announced(rows, levels):
     text = rows.assign(x=np.resize(levels, len(rows)))
     assert f"'x' is text with {len(levels)} values" in estimate("ols", text, "y ~ x").notes[0]
-    assert estimate("ols", text, "y ~ C(x)").notes == []
+    # C() asks for dummies, but not for February as the first month.
+    unsorted = "'x' has months with no year of four digits, so the levels are in the order of"
+    expected = [f"{unsorted} the alphabet."] if "Jan-20" in levels else []
+    assert estimate("ols", text, "y ~ C(x)").notes == expected
 
 
 @pytest.mark.parametrize("slip", ["tx", "TX.", "ＴＸ"])
@@ -169,3 +172,20 @@ def test_a_name_that_the_terminal_cannot_print(
         main(["estimate", "ols", str(tmp_path / "rows.csv"), f"y ~ {column}"])
     stream.flush()
     assert (stop.value.code, rb"\u5317" in stream.buffer.getvalue()) == (status, True)
+
+
+@pytest.mark.parametrize(
+    ("cells", "term", "note"),
+    [
+        ([202011, 202012, 202101], "x", "the trend jumps each January: save it as 2020-11"),
+        ([202011, 202012, 202101], "C(x)", None),
+        ([202010, 202011, 202012], "x", None),
+        ([202011, 202050, 202101], "x", None),
+        (["ward-20", "ward-21", "ward-22"], "C(x)", None),
+        (["3", "$1,000", "$20"], "x", "'$1,000' is read as 1000"),
+    ],
+)
+def test_a_doubtful_spelling_gets_a_note(cells, term, note):
+    frame = pd.DataFrame({"x": cells * 3, "y": np.arange(9.0) ** 2})
+    notes = estimate("ols", frame, f"y ~ {term}").notes
+    assert [note in each for each in notes] == [True] if note else not notes

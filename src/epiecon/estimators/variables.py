@@ -11,11 +11,13 @@ from epiecon.estimators.syntax import quoted
 from epiecon.runs.errors import InputError
 from epiecon.runs.tables import Table, TableOptions
 from epiecon.runs.tables.cells import as_text, shown
+from epiecon.runs.tables.dates import as_date
 from epiecon.runs.tables.options import setting
 from epiecon.runs.tables.quantities import DATE, NUMBER, TIMES, departure, time_form
 
 _MANY_LEVELS = 10
 _FEW_MEASURES = 5
+_FIRST_MONTH, _LAST_MONTH = 190001, 209912
 # A number with a unit or a sign beside it, a time of day, or a date with a foreign month.
 _MEASURE = re.compile(
     r"(?:\W*|\w{1,4}\.? )(\d[\d.,:'’ ]*)\D{0,14}|(\d\d?\W+[^\W\d]\D+\d{4})\D{0,3}"
@@ -58,13 +60,15 @@ def describe_variable(table: Table, variable: Variable) -> list[str]:
     name = variable.node.value
     cells, dummies = table.frame[name], f"C({quoted(name)})"
     if is_numeric_dtype(cells):
-        return []
+        return [] if variable.is_factor else _months_as_digits(cells)
     if form := time_form(cells):
         trend = f"'{name}' enters as a trend, per {'day' if form == DATE else form}."
         return [] if variable.is_factor else [f"{trend} For dummies, write {dummies}."]
     is_declared = isinstance(cells.dtype, pd.CategoricalDtype)
     form, problem = ("", "") if is_declared else departure(cells, table.where)
     if variable.is_factor:
+        if not form and not is_declared and _are_doubtful_months(cells):
+            form, problem = DATE, f"'{name}' has months with no year of four digits"
         return [f"{problem}, so the levels are in the order of the alphabet."] * (form in TIMES)
     advice = f"For a dummy for each value, write {dummies}."
     if form:
@@ -87,3 +91,22 @@ def describe_variable(table: Table, variable: Variable) -> list[str]:
         f"'{name}' is text with {len(levels):,} values, such as {shown((numeric or levels)[0])}, "
         f"and enters as dummies. If that is meant, write {dummies}."
     ]
+
+
+def _months_as_digits(cells: pd.Series) -> list[str]:
+    """202012 and 202101 are a month apart, but 89 as numbers. They could also be codes."""
+    if cells.count() == 0 or cells.min() < _FIRST_MONTH or cells.max() > _LAST_MONTH:
+        return []
+    years, months = divmod(cells.dropna(), 100)
+    if years.nunique() == 1 or not months.isin(range(1, 13)).all():
+        return []
+    return [
+        f"'{cells.name}' enters as a plain number. If {as_text(cells.min())} is a month, "
+        f"the trend jumps each January: save it as {int(years.min())}-{int(cells.min() % 100):02}."
+    ]
+
+
+def _are_doubtful_months(cells: pd.Series) -> bool:
+    """A spreadsheet's Mar-20 could be March 2020 or 20 March, so it stays text."""
+    labels = map(as_text, cells.dropna().unique())
+    return all(label[:1].isalpha() and as_date(f"1-{label}", "dmy") for label in labels)

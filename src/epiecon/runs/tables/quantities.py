@@ -142,7 +142,8 @@ def as_quantities(
                 notes.append(f"In '{name}', years of two digits are read as 1969 to 2068.")
         else:
             values = pd.array(_amounts(texts, form, locate, options), float)
-            notes.append(f"In '{name}', {shown(texts[0])} is read as {values[0]:.12g}, and so on.")
+            text, value = next(p for p in zip(texts, values, strict=True) if form_of(p[0]) == form)
+            notes.append(f"In '{name}', {shown(text)} is read as {value:.12g}, and so on.")
         frame[name] = values.take(codes, allow_fill=True)
     return forms, notes
 
