@@ -17,7 +17,6 @@ from epiecon.model.equations import Equations
 from epiecon.model.hamiltonian import Hamiltonian
 from epiecon.model.probing import Probe
 from epiecon.model.tolerance import Tolerance
-from epiecon.numerics.autograd import derivative
 from epiecon.runs.errors import ConvergenceError, InputError
 
 
@@ -319,24 +318,14 @@ def test_a_borrowing_limit_binds_only_for_the_poor():
     assert (grid.errors(x)[:, 1] < 1e-3).all()
 
 
-def test_the_error_of_a_base_is_found_and_survives_a_round_trip():
-    model = Portfolio()
-
-    def base(x):
-        x = x.clone().requires_grad_()
-        value = model.truth(x)[:, 0] * (1 + 0.01 / (1 + x[:, 0].log() ** 2))
-        gradient = derivative(value, x, differentiable=True)
-        return value, gradient, derivative(gradient, x)
-
-    grid, x = solved(model, 400, 1e-6, base=base), points(model)
-    assert_right(grid, x, model.truth(x), 1e-4, 1e-3)
+def test_a_solution_survives_a_round_trip():
+    model = Stock()
+    grid, x = solved(model, 250), points(model)
     torch.save(grid.state_dict(), file := io.BytesIO())
     state = torch.load(io.BytesIO(file.getvalue()), weights_only=True)
-    restored = GridSolution.restore(hamiltonian_of(model), state, base)
+    restored = GridSolution.restore(hamiltonian_of(model), state)
     assert restored.answers(x).equal(grid.answers(x))
     assert restored.errors(x).equal(grid.errors(x))
-    with pytest.raises(ValueError, match="with a base"):
-        GridSolution.restore(hamiltonian_of(model), state)
 
 
 def test_what_cannot_be_solved_is_refused():
@@ -345,18 +334,3 @@ def test_what_cannot_be_solved_is_refused():
         solved(Gaps(count=4))
     with pytest.raises(ConvergenceError, match="time ran out"):
         solved(Treatment(), deadline=time.perf_counter())
-
-
-def test_an_exact_base_leaves_no_remainder_at_any_date():
-    def base(x):
-        x = x.clone().requires_grad_()
-        value = -(x[:, 0] ** 2) / (2 - x[:, 1]) - 0.09 * (2 - x[:, 1]).log()
-        gradient = derivative(value, x, differentiable=True)
-        return value, gradient, derivative(gradient, x)
-
-    x = points(Stock())
-    with_base, without = (
-        (solved(Stock(), 250, base=given).answers(x)[:, 0] - base(x)[0]).abs().max()
-        for given in (base, None)
-    )
-    assert with_base < 1e-5 < without

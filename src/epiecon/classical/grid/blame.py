@@ -21,7 +21,7 @@ class Blame(NamedTuple):
 def blame(problem: Problem, level: Level) -> Blame:
     """A node's error counts as often as paths from the domain visit it."""
     terms, mesh, value = problem.terms, level.mesh, level.value[0, :, 0]
-    scheme = Scheme(Sites(terms, mesh, mesh.dates[0]), problem.base)
+    scheme = Scheme(Sites(terms, mesh, mesh.dates[0]))
     ending = 2 / (terms.space.horizon or np.inf)
     scheme.decay = np.maximum(scheme.decay, 1e-3 * terms.pace) + ending
     howard, motion = problem.howard(scheme.sites), scheme.motion(level.policy[0])

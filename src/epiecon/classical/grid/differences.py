@@ -42,17 +42,20 @@ def slopes_of(mesh: Mesh, value: Floats, sharp: bool, risky: np.ndarray) -> Slop
 def chain(mesh: Mesh, drift: Floats, covariance: Floats | None) -> sparse.csr_array:
     """The generator: upwind in the drift, central in the shocks, and closed at the edges."""
     bands: dict[int, Floats] = {}
-    reaches = []
+    reaches, growth = {}, np.zeros(mesh.size)
     for k, (axis, stride) in enumerate(zip(mesh.axes, mesh.strides, strict=True)):
+        if axis.power is not None:
+            growth = axis.power * drift[:, k]
+            continue
         cells = np.diff(axis.nodes)
         above = np.append(cells, np.inf)[mesh.index[:, k]]
         below = np.append(np.inf, cells)[mesh.index[:, k]]
-        reaches.append(above + below)
+        reaches[k] = above + below
         spread = 0 if covariance is None else covariance[:, k, k] / reaches[k]
         bands[stride] = (np.maximum(drift[:, k], 0) + spread) / above
         bands[-stride] = (np.maximum(-drift[:, k], 0) + spread) / below
-    bands[0] = -sum(bands.values(), np.zeros(mesh.size))
-    for k, other in itertools.combinations(range(len(mesh.axes)), 2):
+    bands[0] = growth - sum(bands.values(), np.zeros(mesh.size))
+    for k, other in itertools.combinations(mesh.free, 2):
         if covariance is not None and covariance[:, k, other].any():
             weight = covariance[:, k, other] / (reaches[k] * reaches[other])
             for a, b in itertools.product((1, -1), repeat=2):
@@ -67,7 +70,9 @@ def chain(mesh: Mesh, drift: Floats, covariance: Floats | None) -> sparse.csr_ar
 
 def _differences(mesh: Mesh, field: Floats, k: int, sharp: bool, curved: bool) -> Floats:
     """The slopes upwards and downwards, and the second derivative."""
-    nodes = mesh.axes[k].nodes
+    nodes, power = mesh.axes[k].nodes, mesh.axes[k].power
+    if power is not None:
+        return np.outer([power, power, 0], field)
     field = np.ascontiguousarray(field).reshape(-1, len(nodes), mesh.strides[k])
     found = np.zeros((3, *field.shape))
     _along(field, nodes, sharp, *found)

@@ -21,6 +21,9 @@ def cut_effect(problem: Problem, level: Level) -> Floats:
     """How much each field changes when the grid is cut off sooner: more than its own cuts do."""
     mesh, space, kept = level.mesh, level.mesh.space, []
     for axis in mesh.axes:
+        if axis.power is not None:
+            kept.append(slice(None))
+            continue
         logged, origin = space.logged[axis.column], float(space.min[axis.column])
         x = np.append(axis.state(axis.nodes), [space.low[axis.column], space.high[axis.column]])
         *along, low, high = np.log(x - origin) if logged else x
@@ -65,6 +68,8 @@ def conclude(
     unbreached = np.abs(finest.value + finest.doubt[:, :, 1:])
     size = np.maximum(unbreached, max(spread, 1e-6 * problem.terms.worth))
     margins[:, :, :1] += problem.precision * size
+    if (scaling := problem.terms.scaling) and (k := problem.terms.anchor) is not None:
+        margins[:, :, 2 + k] = abs(scaling.power) * margins[:, :, 0]
     spoilt = (
         np.concatenate([edges / max(NEGLIGIBLE, tolerance), finest.doubt[:, :, 1:] / NEGLIGIBLE], 2)
         / size
@@ -76,9 +81,7 @@ def conclude(
         np.fmin(spoilt, UNKNOWN),
         _held(problem.terms, finest),
     )
-    return GridSolution(
-        problem.terms, problem.base, mesh, *(a.reshape(-1, a.shape[2]) for a in arrays)
-    )
+    return GridSolution(problem.terms, mesh, *(a.reshape(-1, a.shape[2]) for a in arrays))
 
 
 def _changes(levels: list[Level], part: tuple[slice, ...]) -> tuple[Floats, Floats]:
@@ -122,8 +125,9 @@ def _order(
 
 def _ratio(coarse: Level, fine: Level) -> float:
     """Of the widths of their cells."""
-    cells = (np.array(fine.mesh.shape[1:]) - 1) / (np.array(coarse.mesh.shape[1:]) - 1)
-    return float(np.exp(np.log(cells).mean()))
+    cells = [(fine.mesh.shape[k + 1] - 1) / (coarse.mesh.shape[k + 1] - 1) for k in fine.mesh.free]
+    steps = (len(fine.mesh.dates) - 1) / max(len(coarse.mesh.dates) - 1, 1)
+    return float(np.exp(np.log(cells).mean())) if cells else max(steps, 2.0)
 
 
 def _widened(mesh: Mesh, field: Floats) -> Floats:

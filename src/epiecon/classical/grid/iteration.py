@@ -76,7 +76,7 @@ class Howard:
         record, stale, scan = np.inf, 0, True
         u = np.clip(u, scheme.sites.room.low, scheme.sites.room.high)
         # A better optimum may spread from far away, and with one state it is cheap to wait for it.
-        patient = not scheme.sharp or len(scheme.mesh.axes) == len(scheme.mesh.dates) == 1
+        patient = not scheme.sharp or len(scheme.mesh.free) == len(scheme.mesh.dates) == 1
         slack = np.where(self.inside, 1, 10 if patient else FAR_SLACK)
         highest, spreading = np.full(len(value), -np.inf), 0.0
         precision = self.precision if scheme.sharp else 1e-4

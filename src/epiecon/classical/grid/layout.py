@@ -46,7 +46,7 @@ class Layout:
     def __init__(self, terms: Terms, reach: float = 1.0) -> None:
         """`reach` multiplies the usual distance from the domain to a cut."""
         self.terms, self.space = terms, terms.space
-        self.spans = [self._span(k, reach) for k in range(len(self.space.moving))]
+        self.spans = [self._span(k, reach) for k in terms.free]
         self._tables = [span.table() for span in self.spans]
         self._shares = np.array([cells[-1] for _, cells in self._tables])
         """In proportion to which the axes get nodes."""
@@ -62,9 +62,10 @@ class Layout:
 
         An error of the third order in the cells is least if their density follows its fourth root.
         """
-        needs = [gaussian_filter1d(b**0.25, len(b) / 30, mode="nearest") for b in blame.axes]
+        blames = [blame.axes[k] for k in self.terms.free]
+        needs = [gaussian_filter1d(b**0.25, len(b) / 30, mode="nearest") for b in blames]
         totals = np.array([need.sum() for need in needs])
-        if not (np.isfinite(totals).all() and totals.max() > 0):
+        if not (np.isfinite(totals).all() and totals.any()):
             return
         for k, (need, (z, cells)) in enumerate(zip(needs, self._tables, strict=True)):
             along = np.linspace(0, cells[-1], len(need))
@@ -85,7 +86,7 @@ class Layout:
 
     def mesh(self, nodes: float) -> Mesh:
         """With about this many nodes at each date, and no more."""
-        lengths = self._shares
+        lengths = self._shares if self.spans else np.ones(1)
         combinations = math.prod(map(len, self.space.levels.values()))
         each = (nodes / combinations) ** (1 / len(lengths))
         counts = (
@@ -93,11 +94,14 @@ class Layout:
         )
         axes = [
             self._axis(k, max(int(count + 1e-9), FEWEST_CELLS + 1))
-            for k, count in enumerate(counts)
+            for k, count in enumerate(counts[: len(self.spans)])
         ]
+        if scaling := self.terms.scaling:
+            scale = Axis(scaling.column, 0.0, np.log([scaling.home]), (False, False), scaling.power)
+            axes.insert(self.space.moving.index(scaling.column), scale)
         if self.space.horizon is None:
             return Mesh(self.space, axes, np.zeros(1))
-        count = each * (0.6 * self._thinning**0.5 if len(axes) > 1 else 1 / 16)
+        count = each * (0.6 * self._thinning**0.5 if len(lengths) > 1 else 1 / 16)
         shares, steps = self._calendar
         dates = np.interp(np.linspace(0, 1, 1 + max(4, round(count))), steps, shares)
         return Mesh(self.space, axes, self.space.horizon * np.append(dates[:-1], 1))
@@ -108,7 +112,7 @@ class Layout:
         for end, limit in ((0, self.space.min), (-1, self.space.max)):
             if span.walls[end]:
                 x[end] = float(limit[span.column])
-        axis = Axis(span.column, self.terms.origins[k], x, span.walls)
+        axis = Axis(span.column, self.terms.origins[self.terms.free[k]], x, span.walls)
         return Axis(span.column, axis.origin, axis.coordinate(x), span.walls)
 
     def _states(self, column: int, z: Floats) -> Floats:
@@ -118,7 +122,7 @@ class Layout:
 
     def _span(self, k: int, reach: float) -> Span:
         space, column = self.space, self.space.moving[k]
-        few = len(space.moving) + (space.horizon is not None) <= 2
+        few = len(self.terms.free) + (space.horizon is not None) <= 2
         if space.logged[column]:
             down, up = np.array((14, 8) if few else (7, 5)) * reach / float(space.half[column])
             # Closer to its min than this, a state is lost in rounding.

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from epiecon.classical.grid.base import Base
 from epiecon.classical.grid.dates import time_step
 from epiecon.classical.grid.hazards import past_a_pole
 from epiecon.classical.grid.iteration import Howard, Settled
@@ -25,7 +24,7 @@ class Level(NamedTuple):
     value: Floats
     policy: Floats
     fields: Floats
-    """The value, its slopes in time and y, and its Hessian if risk is steered: less the base's."""
+    """The value, its slopes in time and y, and its Hessian if risk is steered."""
     doubt: Floats
     """What further iteration might change, and the expected cost of breaches."""
 
@@ -33,14 +32,13 @@ class Level(NamedTuple):
 @dataclass
 class Problem:
     terms: Terms
-    base: Base | None
     precision: float
     deadline: float
 
     def solve(self, mesh: Mesh, start: Level | None) -> Level:
         sites = Sites(self.terms, mesh, mesh.dates[-1])
         dates = self._backwards if self.terms.space.horizon else self._stationary
-        parts = dates(self.howard(sites), Scheme(sites, self.base), start)
+        parts = dates(self.howard(sites), Scheme(sites), start)
         value, policy, fields, doubt = (np.stack(part) for part in zip(*parts, strict=True))
         del parts
         if len(mesh.dates) > 1:
@@ -74,26 +72,21 @@ class Problem:
         value, ruin = _terminal(sites)
         doubt, u = np.column_stack([np.zeros(mesh.size), ruin]), sites.room.start()
         parts: list[tuple[Floats, ...]] = [(value, u, _fields(scheme, value), doubt)]
-        later = [(value, scheme.known)]
+        later = [value]
         howard.precision *= 30 / max(len(mesh.dates), 30)
         for j in reversed(range(len(mesh.dates) - 1)):
-            scheme = Scheme(Sites(terms, mesh, mesh.dates[j], sites), self.base)
-            values = [v for v, _ in later]
-            size = np.min([howard.size(scheme, v) for v in values[:2]], 0)
-            weights, guess = time_step(mesh, mesh.dates[j:], values, size)
+            scheme = Scheme(Sites(terms, mesh, mesh.dates[j], sites))
+            size = np.min([howard.size(scheme, v) for v in later[:2]], 0)
+            weights, guess = time_step(mesh, mesh.dates[j:], later, size)
             onward = sum(weights)
             scheme.decay = scheme.decay + onward
-            scheme.source = sum(w * v for w, (v, _) in zip(weights, later, strict=False))
+            scheme.source = sum(w * v for w, v in zip(weights, later, strict=False))
             if len(later) == 1:
                 guess, u, *_ = howard.monotone(scheme, value, u)
-            if (now := scheme.known) is not None:
-                pairs = zip(weights, later, strict=False)
-                rate = sum(w * (then.value - now.value) for w, (_, then) in pairs if then)
-                scheme.source = scheme.source + now.weight * (now.ageing - rate)
             settled = howard.sharp(scheme, guess, u, smooth=True)
             value, u = settled.value, settled.u
             doubt = self._doubt(howard, scheme, settled, doubt * np.reshape(onward, (-1, 1)))
-            later = [(value, scheme.known), *later[:2]]
+            later = [value, *later[:2]]
             parts.append((value, u, _fields(scheme, value), doubt))
         parts[0] = (parts[0][0], parts[1][1], *parts[0][2:])
         return parts[::-1]
@@ -130,16 +123,11 @@ def _terminal(sites: Sites) -> tuple[Floats, Floats]:
 
 
 def _fields(scheme: Scheme, value: Floats) -> Floats:
-    mesh, known, inward = scheme.mesh, scheme.known, scheme.sites.inward
+    mesh, inward = scheme.mesh, scheme.sites.inward
     up, down, hessian = scheme.slopes(value)
     gradient = (up + down) / np.where(inward == 0, 2, 1)
-    if known is not None:
-        value = value - known.share * known.value
-        gradient = gradient - known.share[:, None] * known.gradient
     parts = [value, np.zeros(mesh.size), gradient]
     if hessian is not None and scheme.terms.steered.any():
-        if known is not None:
-            hessian = hessian - known.share[:, None, None] * known.hessian
         inner = np.arange(mesh.size) + inward.astype(int) @ mesh.strides
         parts.append(hessian[inner].reshape(mesh.size, -1))
     return np.column_stack(parts)

@@ -15,10 +15,12 @@ RESTART = 20
 
 class Solver:
     def __init__(self, mesh: Mesh) -> None:
-        count = len(mesh.axes)
-        self.direct = count == 1 or mesh.size <= 1000 or (count == 2 and len(mesh.dates) == 1)
+        count = len(mesh.free)
+        self.direct = count <= 1 or mesh.size <= 1000 or (count == 2 and len(mesh.dates) == 1)
         # Some sweep runs against the motion, whichever way that goes.
-        nodes = np.arange(mesh.size, dtype=np.int32).reshape(mesh.shape)
+        nodes = np.arange(mesh.size, dtype=np.int32).reshape(
+            -1, *(mesh.shape[k + 1] for k in mesh.free)
+        )
         ways = () if self.direct else itertools.product((1, -1), repeat=count)
         self.orders = np.array([nodes[:, *(np.s_[::w] for w in way)].ravel() for way in ways])
 

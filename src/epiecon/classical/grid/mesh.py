@@ -24,6 +24,8 @@ class Axis:
     nodes: Floats
     walls: tuple[bool, bool]
     """Whether each end is a declared limit. If not, the grid is merely cut off there."""
+    power: float | None = None
+    """If the value is this power of the state, one node is enough."""
 
     def coordinate(self, x: Floats) -> Floats:
         return x if self.origin is None else np.log(np.maximum(x - self.origin, 1e-300))
@@ -45,6 +47,8 @@ class Mesh:
         self.shape = (combinations, *(len(axis.nodes) for axis in axes))
         self.size = math.prod(self.shape)
         self.strides = [math.prod(self.shape[k + 2 :]) for k in range(len(axes))]
+        self.free = [k for k, axis in enumerate(axes) if axis.power is None]
+        """The axes with more than one node."""
 
     @cached_property
     def index(self) -> np.ndarray:
@@ -54,8 +58,10 @@ class Mesh:
     @cached_property
     def widths(self) -> Floats:
         """Of the cells around each node."""
-        cells = [np.gradient(axis.nodes)[self.index[:, k]] for k, axis in enumerate(self.axes)]
-        return np.column_stack(cells)
+        widths = np.ones(self.index.shape)
+        for k in self.free:
+            widths[:, k] = np.gradient(self.axes[k].nodes)[self.index[:, k]]
+        return widths
 
     def states(self, date: float) -> Floats:
         x = np.full((self.size, self.space.size), date, dtype=float)
@@ -77,7 +83,7 @@ class Mesh:
 
     def holds(self, x: Floats) -> np.ndarray:
         inside = np.ones(len(x), dtype=bool)
-        for axis in self.axes:
+        for axis in (self.axes[k] for k in self.free):
             y, slack = axis.coordinate(x[:, axis.column]), 1e-12 * np.ptp(axis.nodes)
             inside &= (axis.nodes[0] - slack <= y) & (y <= axis.nodes[-1] + slack)
         return inside
@@ -94,7 +100,7 @@ class Mesh:
             lines, strides = [*lines, (self.dates, x[:, -1])], [*strides, self.size]
         for (nodes, y), stride in zip(lines, strides, strict=True):
             near, share = lagrange(nodes, y, points)
-            shape = len(x), index.shape[1] * points
+            shape = len(x), index.shape[1] * near.shape[1]
             index = (index[:, :, None] + stride * near[:, None]).reshape(shape)
             weight = (weight[:, :, None] * share[:, None]).reshape(shape)
         starts = np.arange(len(x) + 1) * index.shape[1]
@@ -110,7 +116,7 @@ class Mesh:
             lines.append((0, self.dates, to.dates))
         for place, old, new in lines:
             near, share = lagrange(old, new, points)
-            parts = share.ravel(), near.ravel(), np.arange(len(new) + 1) * points
+            parts = share.ravel(), near.ravel(), np.arange(len(new) + 1) * near.shape[1]
             moved = np.moveaxis(field, place, 0)
             flat = sparse.csr_array(parts, (len(new), len(old))) @ moved.reshape(len(old), -1)
             field = np.moveaxis(flat.reshape(len(new), *moved.shape[1:]), 0, place)
@@ -119,7 +125,7 @@ class Mesh:
 
 def lagrange(nodes: Floats, y: Floats, points: int) -> tuple[np.ndarray, Floats]:
     """The nodes around each y, and their weights. Beyond an end, the end stands in."""
-    y = np.clip(y, nodes[0], nodes[-1])
+    y, points = np.clip(y, nodes[0], nodes[-1]), min(points, len(nodes))
     first = np.clip(np.searchsorted(nodes, y) - points // 2, 0, len(nodes) - points)
     near = first[:, None] + np.arange(points)
     at, share = nodes[near], np.ones(near.shape)

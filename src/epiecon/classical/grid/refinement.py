@@ -6,7 +6,6 @@ import time
 import numpy as np
 import torch
 
-from epiecon.classical.grid.base import Base
 from epiecon.classical.grid.blame import blame
 from epiecon.classical.grid.estimate import conclude, cut_effect
 from epiecon.classical.grid.iteration import OutOfTime
@@ -24,7 +23,7 @@ MOST_NODES = {1: 50_000, 2: 250_000, 3: 700_000}
 MOST_NODES_AT_A_DATE = {1: 6_000, 2: 24_000, 3: 30_000}
 FEWEST_NODES = {1: 60, 2: 500, 3: 1_500}
 RATIO = {1: 2.0, 2: 1.6, 3: 1.42}
-"""Between the cells of one grid and the next. All four go by the number of continuous states."""
+"""Between the cells of one grid and the next. All four go by the number of axes with nodes."""
 MOST_COMBINATIONS = 200
 WIDEST = 4.0
 
@@ -42,12 +41,8 @@ def solve_grid(
     *,
     max_nodes: int | None = None,
     deadline: float = math.inf,
-    base: Base | None = None,
 ) -> GridSolution:
-    """The best that `max_nodes` at each date allow by the `time.perf_counter()` deadline.
-
-    With a `base`, only the remainder of the value is differenced.
-    """
+    """The best that `max_nodes` at each date allow by the `time.perf_counter()` deadline."""
     equations = hamiltonian.equations
     if not fits_grid(equations):
         raise InputError(
@@ -55,8 +50,8 @@ def solve_grid(
             f"combinations of discrete ones. {equations.name} does not fit."
         )
     terms = Terms(hamiltonian)
-    problem = Problem(terms, base, min(tolerance.value, tolerance.controls, 1e-3) / 30, deadline)
-    sizes, reach = _sizes(equations, max_nodes), 1.0
+    problem = Problem(terms, min(tolerance.value, tolerance.controls, 1e-3) / 30, deadline)
+    sizes, reach = _sizes(terms, max_nodes), 1.0
     layout, best, start = Layout(terms), None, None
     levels: list[Level] = []
     effect, before, number = math.inf, math.inf, 0
@@ -70,7 +65,7 @@ def solve_grid(
                 layout.adapt(blame(problem, start))
             started, mesh = time.perf_counter(), layout.mesh(sizes[number])
             number += 1
-            if levels and mesh.size <= levels[-1].mesh.size:
+            if levels and mesh.free and mesh.size <= levels[-1].mesh.size:
                 continue
             levels = [*levels[-2:], problem.solve(mesh, levels[-1] if levels else start)]
             needed = time.perf_counter() - started
@@ -109,9 +104,10 @@ def _combinations(equations: Equations) -> int:
     return math.prod(map(len, equations.space.levels.values()))
 
 
-def _sizes(equations: Equations, max_nodes: int | None) -> list[float]:
+def _sizes(terms: Terms, max_nodes: int | None) -> list[float]:
     """At least three, of which the last is the largest allowed."""
-    count, combinations = len(equations.space.moving), _combinations(equations)
+    equations = terms.equations
+    count, combinations = max(len(terms.free), 1), _combinations(equations)
     fewest, growth = FEWEST_NODES[count] * combinations, RATIO[count] ** count
     usual = (MOST_NODES_AT_A_DATE if equations.space.horizon else MOST_NODES)[count]
     most = max_nodes or max(usual, fewest * growth**2)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from epiecon.classical.grid.base import Base, known_at
 from epiecon.classical.grid.choice import Choice
 from epiecon.classical.grid.differences import Slopes, chain, slopes_of
 from epiecon.classical.grid.sites import RUIN, Sites, priced
@@ -24,11 +23,10 @@ class Motion(NamedTuple):
 
 
 class Scheme:
-    def __init__(self, sites: Sites, base: Base | None) -> None:
-        self.sites, self.terms, self.mesh, self.base = sites, sites.terms, sites.mesh, base
+    def __init__(self, sites: Sites) -> None:
+        self.sites, self.terms, self.mesh = sites, sites.terms, sites.mesh
         self.sharp = True
-        """False for the monotone scheme of the first order, which uses no base."""
-        self.known = None if base is None else known_at(self.terms, base, sites.nodes)
+        """False for the monotone scheme of the first order."""
         self.decay: Floats = sites.discount
         """The discount rate, and with a horizon the rate of moving on to the next date."""
         self.source: Floats | float = 0.0
@@ -36,20 +34,7 @@ class Scheme:
         self.tilt: Floats | None = None
 
     def slopes(self, value: Floats) -> Slopes:
-        mesh, known, risky = self.mesh, self.known, self.terms.risky
-        plain = slopes_of(mesh, value, self.sharp, risky)
-        if known is None or not self.sharp:
-            return plain
-        rest, inward = slopes_of(mesh, value - known.value, True, risky), self.sites.inward
-        weight = known.weight[:, None]
-        up = plain.up + weight * (inward >= 0) * (known.gradient + rest.up - plain.up)
-        down = plain.down + weight * (inward <= 0) * (known.gradient + rest.down - plain.down)
-        if plain.hessian is None or rest.hessian is None:
-            return Slopes(up, down, None)
-        free = (inward == 0) & risky
-        inner = (weight * free)[:, :, None] * free[:, None]
-        defect = known.hessian + rest.hessian - plain.hessian
-        return Slopes(up, down, plain.hessian + inner * defect)
+        return slopes_of(self.mesh, value, self.sharp, self.terms.risky)
 
     def improve(self, value: Floats, u: Floats, rounds: int, scan: bool) -> Floats:
         sites, terms, (up, down, hessian) = self.sites, self.terms, self.slopes(value)
@@ -88,9 +73,16 @@ class Scheme:
         if motion.jumps is not None:
             rates, ends = motion.jumps
             for rate, end in zip(rates.T, ends.swapaxes(0, 1), strict=True):
-                leaving = sparse.diags_array(rate)
-                matrix = matrix + leaving - leaving @ self.mesh.reader(end, 2)
-        return sparse.csr_array(matrix + sparse.diags_array(self.decay))
+                like, factors = self.terms.reduced(end)
+                arriving = sparse.diags_array(rate * np.nan_to_num(factors[:, 0]))
+                matrix = matrix + sparse.diags_array(rate) - arriving @ self.mesh.reader(like, 2)
+        decay = self.decay
+        if self.terms.scaling:
+            # Growth may outrun the discount under a poor policy, whose value is then approached
+            # step by step: solving for it at once would turn its sign.
+            net, pace = matrix.sum(axis=1) + decay, self.terms.pace
+            decay = decay + np.where(net > 1e-3 * pace, 0, np.maximum(-net, pace / 10) - net)
+        return sparse.csr_array(matrix + sparse.diags_array(decay))
 
     def residual(self, value: Floats, motion: Motion) -> Floats:
         up, down, hessian = self.slopes(value)
@@ -112,7 +104,7 @@ class Scheme:
 
     def after(self, value: Floats, ends: Floats, fined: bool = True) -> Floats:
         """The value where jumps lead. Beyond a cut it goes on falling, and never rises."""
-        mesh, x = self.mesh, ends.reshape(-1, ends.shape[2])
+        mesh, (x, factors) = self.mesh, self.terms.reduced(ends.reshape(-1, ends.shape[2]))
         linear = mesh.reader(x, 2)
         found = linear @ value
         if self.sharp:
@@ -120,10 +112,7 @@ class Scheme:
             # Wide cells make a cubic swing, which a control would exploit.
             swing = np.ptp(corners, axis=1) / 4
             found += np.clip(cubic @ value - found, -swing, swing)
-            if self.base is not None and self.known is not None:
-                there = known_at(self.terms, self.base, x)
-                found += there.weight * (there.value + cubic @ (value - self.known.value) - found)
-        for axis in mesh.axes:
+        for axis in (mesh.axes[k] for k in mesh.free):
             y = axis.coordinate(x[:, axis.column])
             for edge, inner in (axis.nodes[:2], axis.nodes[:-3:-1]):
                 cells = (y - edge) / (edge - inner)
@@ -132,7 +121,7 @@ class Scheme:
                     back[:, axis.column] = axis.state(inner)
                     fall = mesh.reader(back, 2) @ value - linear[rows] @ value
                     found[rows] -= np.maximum(fall, 0) * cells[rows]
-        found = found.reshape(ends.shape[:2])
+        found = (found * np.nan_to_num(factors[:, 0])).reshape(ends.shape[:2])
         return np.where(self._forbidden(ends), -np.inf, found) if fined else found
 
     def _forbidden(self, ends: Floats) -> np.ndarray:

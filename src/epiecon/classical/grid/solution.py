@@ -1,13 +1,12 @@
 """A solved grid, which answers at any state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.classical.grid.base import Base, known_at
 from epiecon.classical.grid.choice import Choice
 from epiecon.classical.grid.mesh import Axis, Mesh
 from epiecon.classical.grid.sites import allowance, priced
@@ -28,7 +27,6 @@ class GridSolution:
     """The arrays are (dates × nodes, parts)."""
 
     terms: Terms
-    base: Base | None
     mesh: Mesh
     fields: Floats
     """As in a `Level`, but extrapolated."""
@@ -48,10 +46,10 @@ class GridSolution:
     @np.errstate(all="ignore")
     def answers(self, x: Tensor) -> Tensor:
         """The value, and the controls that are best at its derivatives."""
-        at = _array(x)
+        at, factors = self.terms.reduced(_array(x))
         fields = self._fields(at)
-        u = self._choose(at, fields, _array(self.policy(x)))
-        return torch.from_numpy(np.column_stack([fields[:, 0], u]))
+        u = self._choose(at, fields, self._policy(at))
+        return torch.from_numpy(np.column_stack([fields[:, 0], u]) * factors)
 
     @np.errstate(all="ignore")
     def errors(self, x: Tensor) -> Tensor:
@@ -60,9 +58,9 @@ class GridSolution:
         They are infinite off the grid, where a cut decides the value, and where no path keeps
         within the limits.
         """
-        at = _array(x)
+        at, factors = self.terms.reduced(_array(x))
         fields, margins = self._fields(at), self._read(self.margins, at, 2)
-        u = self._choose(at, fields, _array(self.policy(x)))
+        u = self._choose(at, fields, self._policy(at))
         parts = [0] * self.terms.steers_jumps + list(range(2, fields.shape[1]))
         shifts = np.eye(fields.shape[1])[parts][:, None] * margins
         shifted = np.concatenate([fields + shifts, fields - shifts]).reshape(-1, fields.shape[1])
@@ -73,47 +71,51 @@ class GridSolution:
         errors = np.column_stack([margins[:, 0], np.minimum(moves + 1e-7 * np.abs(u), high - low)])
         known = self.mesh.holds(at) & (self._read(self.spoilt, at, 2) <= HOPELESS).all(1)
         known &= margins[:, 0] < UNKNOWN / 2
+        errors *= factors
         errors[np.isnan(errors) | ~known[:, None]] = np.inf
         return torch.from_numpy(errors)
 
     @np.errstate(all="ignore")
     def gradient(self, x: Tensor) -> Tensor:
         """With a column for each of x: zero for a discrete state, and dV/dt for the time."""
-        at, moving = _array(x), self.terms.moving
+        (at, factors), moving = self.terms.reduced(_array(x)), self.terms.moving
         fields, gradient = self._fields(at), np.zeros(at.shape)
         gradient[:, moving] = fields[:, 2 : 2 + len(moving)] / self.terms.stretch(at)
         if self.terms.space.horizon:
             gradient[:, -1] = fields[:, 1]
-        return torch.from_numpy(gradient)
+        if scaling := self.terms.scaling:
+            ratios = at * scaling.states / scaling.home
+            ratios[:, scaling.column] = 0
+            gradient[:, scaling.column] -= (ratios * gradient).sum(1)
+            gradient /= (_array(x)[:, scaling.column, None] / scaling.home) ** scaling.states
+        return torch.from_numpy(gradient * factors[:, :1])
 
     def policy(self, x: Tensor) -> Tensor:
         """The controls of the nodes around, or of the nearest edge: cheap, and less accurate."""
-        at = _array(x)
-        return torch.from_numpy(np.clip(self._read(self.controls, at, 2), *self.terms.bounds(at)))
+        at, factors = self.terms.reduced(_array(x))
+        u = self._read(self.controls, at, 2) * np.nan_to_num(factors[:, 1:])
+        return torch.from_numpy(np.clip(u, *self.terms.bounds(_array(x))))
 
     def covers(self, x: Tensor) -> Tensor:
         """Whether neither a cut nor a breach of a limit spoils the answer."""
-        at = _array(x)
-        return torch.from_numpy(self.mesh.holds(at) & (self._read(self.spoilt, at, 2) <= 1).all(1))
+        at, factors = self.terms.reduced(_array(x))
+        held = self.mesh.holds(at) & np.isfinite(factors[:, 0])
+        return torch.from_numpy(held & (self._read(self.spoilt, at, 2) <= 1).all(1))
 
     def viable(self, x: Tensor) -> Tensor:
         """False where the grid found no path that keeps within the limits and `feasible`."""
-        return torch.from_numpy(self._read(self.spoilt, _array(x), 2)[:, 1] <= HOPELESS)
+        at, _ = self.terms.reduced(_array(x))
+        return torch.from_numpy(self._read(self.spoilt, at, 2)[:, 1] <= HOPELESS)
 
     def state_dict(self) -> dict[str, Tensor]:
         state: dict[str, Any] = {name: getattr(self, name) for name in ARRAYS}
         state |= {f"axis{k}": axis.nodes for k, axis in enumerate(self.mesh.axes)}
         state |= {"dates": self.mesh.dates, "walls": [axis.walls for axis in self.mesh.axes]}
-        state["based"] = self.base is not None
         return {name: torch.from_numpy(np.array(part)) for name, part in state.items()}
 
     @classmethod
     @np.errstate(all="ignore")
-    def restore(
-        cls, hamiltonian: Hamiltonian, state: dict[str, Tensor], base: Base | None = None
-    ) -> "GridSolution":
-        if bool(state["based"]) != (base is not None):
-            raise ValueError("A grid must be restored with a base just if it was solved with one.")
+    def restore(cls, hamiltonian: Hamiltonian, state: dict[str, Tensor]) -> "GridSolution":
         terms = Terms(hamiltonian)
         axes = [
             Axis(column, terms.origins[k], _array(state[f"axis{k}"]), (low, high))
@@ -121,20 +123,20 @@ class GridSolution:
                 zip(terms.moving, state["walls"].tolist(), strict=True)
             )
         ]
+        if terms.scaling and terms.anchor is not None:
+            axes[terms.anchor] = replace(axes[terms.anchor], power=terms.scaling.power)
         mesh = Mesh(terms.space, axes, _array(state["dates"]))
-        return cls(terms, base, mesh, *(_array(state[name]) for name in ARRAYS))
+        return cls(terms, mesh, *(_array(state[name]) for name in ARRAYS))
 
     def _read(self, field: Floats, x: Floats, points: int) -> Floats:
         batches = [x[first : first + BATCH] for first in range(0, max(len(x), 1), BATCH)]
         return np.concatenate([self.mesh.reader(at, points, True) @ field for at in batches])
 
     def _fields(self, x: Floats) -> Floats:
-        fields = self._read(self.fields, x, 4)
-        if self.base is not None:
-            _, share, value, gradient, hessian, ageing = known_at(self.terms, self.base, x)
-            known = np.column_stack([value, ageing, gradient, hessian.reshape(len(x), -1)])
-            fields += share[:, None] * known[:, : fields.shape[1]]
-        return fields
+        return self._read(self.fields, x, 4)
+
+    def _policy(self, x: Floats) -> Floats:
+        return np.clip(self._read(self.controls, x, 2), *self.terms.bounds(x))
 
     def _choose(self, x: Floats, fields: Floats, start: Floats) -> Floats:
         terms, count = self.terms, len(self.terms.moving)
@@ -155,8 +157,9 @@ class GridSolution:
         if terms.steers_jumps:
 
             def gain(rows: np.ndarray, ends: Floats) -> Floats:
-                flat = ends.reshape(-1, ends.shape[2])
-                after = np.where(self.mesh.holds(flat), self._fields(flat)[:, 0], -np.inf)
+                flat, factors = terms.reduced(ends.reshape(-1, ends.shape[2]))
+                after = self._fields(flat)[:, 0] * factors[:, 0]
+                after = np.where(self.mesh.holds(flat) & ~np.isnan(after), after, -np.inf)
                 return after.reshape(ends.shape[:2]) - fields[rows, :1]
 
             choice.gain = gain

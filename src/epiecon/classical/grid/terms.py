@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from epiecon.classical.grid.scaling import scaling_of
 from epiecon.model.hamiltonian import Hamiltonian
 from epiecon.numerics.arrays import Floats
 
@@ -51,6 +52,11 @@ class Terms:
         equations, space = self.equations, self.space
         self.moving, self.steers_jumps = space.moving, hamiltonian.steers_jumps
         self.diffuses, self.leaps = equations.has("diffusion"), equations.has("jumps")
+        self.scaling = scaling_of(equations)
+        self.anchor = self.moving.index(self.scaling.column) if self.scaling else None
+        """The axis of the state that only sets the scale."""
+        self.free = [k for k in range(len(self.moving)) if k != self.anchor]
+        """The axes that need nodes."""
         sample = equations.draw(256, np.random.default_rng(0), edges=0.1)
         self.sample = sample.numpy()
         self.pace = float(equations.discount(sample).abs().median()) + 1 / (space.horizon or np.inf)
@@ -105,6 +111,16 @@ class Terms:
         low, high = self.equations.bounds(torch.from_numpy(x))
         return low.numpy(), high.numpy()
 
+    def reduced(self, x: Floats) -> tuple[Floats, Floats]:
+        """The like states on the grid, and the factors from its value and controls to theirs."""
+        if (scaling := self.scaling) is None:
+            return x, np.ones((len(x), 1 + len(self.usual)))
+        factor = x[:, scaling.column, None] / scaling.home
+        factor = np.where(factor > 0, factor, np.nan)
+        like = x / np.nan_to_num(factor, nan=1) ** scaling.states
+        like[:, scaling.column] = scaling.home
+        return like, factor ** np.append(scaling.power, scaling.controls)
+
     def stretch(self, x: Floats) -> Floats:
         """dx/dy"""
         stretch = np.ones((len(x), len(self.moving)))
@@ -120,13 +136,16 @@ class Terms:
         away = np.maximum(np.abs(x - (low + high) / 2), (high - low) / 2)
         return np.where(space.logged.numpy(), x - least, away)[:, self.moving]
 
-    def motion(self, x: Floats, u: Floats, risk: bool = True) -> tuple[Floats, Floats | None]:
-        """The drift and the covariance of y, by Itô's lemma. Without `risk`, neither has shocks."""
-        stretch = self.stretch(x)
-        drift = self.drift(x, u) / stretch
-        if not (self.diffuses and risk):
+    def motion(self, x: Floats, u: Floats) -> tuple[Floats, Floats | None]:
+        """The drift and the covariance of y, by Itô's lemma."""
+        stretch, drift = self.stretch(x), self.drift(x, u)
+        loadings = self._loadings(x, u) if self.diffuses else None
+        if self.scaling:
+            drift = self._relative_drift(x, drift, loadings)
+        drift = drift / stretch
+        if loadings is None:
             return drift, None
-        loadings = self._loadings(x, u) / stretch[:, :, None]
+        loadings = self._relative_loadings(x, loadings) / stretch[:, :, None]
         covariance = np.empty((*drift.shape, drift.shape[1]))
         for k, origin in enumerate(self.origins):
             for other in range(k + 1):
@@ -171,7 +190,7 @@ class Terms:
     def _effects(self, x: Floats, u: Floats, extent: Floats) -> Floats:
         effects = [self.drift(x, u) / extent]
         if self.diffuses:
-            effects.append(CAUTION * self._variances(x, u) / extent**2)
+            effects.append(CAUTION * np.square(self._loadings(x, u)).sum(2) / extent**2)
         if self.steers_jumps:
             rates, ends = self.jumps(x, u)
             moves = (ends - x[:, None])[:, :, self.moving] / extent[:, None]
@@ -183,4 +202,27 @@ class Terms:
         return loadings.numpy()[:, self.moving]
 
     def _variances(self, x: Floats, u: Floats) -> Floats:
-        return np.square(self._loadings(x, u)).sum(2)
+        return np.square(self._relative_loadings(x, self._loadings(x, u))).sum(2)
+
+    def _relative_drift(self, x: Floats, drift: Floats, loadings: Floats | None) -> Floats:
+        """Of the states as ratios to the scale, whose own risk acts through the drifts alone."""
+        assert self.scaling and self.anchor is not None
+        column, power, k = self.scaling.column, self.scaling.power, self.anchor
+        own = drift[:, k].copy()
+        drift = drift - self._ratios(x) * own[:, None]
+        if loadings is not None:
+            shocks = loadings[:, k] / x[:, column, None]
+            shared = np.einsum("nks,ns->nk", self._relative_loadings(x, loadings), shocks)
+            drift += (power - self.scaling.states[self.moving]) * shared
+            own += (power - 1) / 2 * np.einsum("ns,ns->n", shocks, loadings[:, k])
+        drift[:, k] = own
+        return drift
+
+    def _relative_loadings(self, x: Floats, loadings: Floats) -> Floats:
+        if self.anchor is None:
+            return loadings
+        return loadings - self._ratios(x)[:, :, None] * loadings[:, self.anchor, None]
+
+    def _ratios(self, x: Floats) -> Floats:
+        assert self.scaling
+        return (x * self.scaling.states)[:, self.moving] / x[:, self.scaling.column, None]
