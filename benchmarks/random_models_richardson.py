@@ -30,20 +30,38 @@ def exact(**answers) -> pd.DataFrame:
 def extrapolated(grids: list[Grid], *points) -> pd.DataFrame:
     """Each field without its errors of first and second order, and beside it NAME_error.
 
-    The error is the change that the last refinement made to the first-order extrapolation. A
-    control is NaN where it jumps within two cells of the coarsest grid.
+    The error is the change that the last refinement made to the first-order extrapolation; for
+    a control, the largest such change nearby. A control is NaN where it jumps within two cells of
+    the coarsest grid.
     """
     points = [np.asarray(coordinate, float) for coordinate in points]
     answers, errors = {}, {}
     for name in grids[0].fields:
         coarse, middle, fine = (_interpolated(g.axes, g.fields[name], points) for g in grids)
         earlier, later = 2 * middle - coarse, 2 * fine - middle
-        answer = later + (later - earlier) / 3
+        answer, error = later + (later - earlier) / 3, np.abs(later - earlier)
         if name != "value":
             bend = _bend(grids[-1].axes, grids[-1].fields[name], points)
             answer[bend > JUMP * scale(answer)] = np.nan
-        answers[name], errors[f"{name}_error"] = answer, np.abs(later - earlier)
+            # A grid rounds off a corner of a control, and there that change passes through zero.
+            error = np.max([_change(grids, name, near) for near in _around(grids[0], points)], 0)
+        answers[name], errors[f"{name}_error"] = answer, error
     return pd.DataFrame(answers | errors)
+
+
+def _change(grids, name, points):
+    coarse, middle, fine = (_interpolated(g.axes, g.fields[name], points) for g in grids)
+    return np.abs(2 * fine - 3 * middle + coarse)
+
+
+def _around(grid, points):
+    """The points, and their neighbours up to three cells away along each axis."""
+    yield points
+    for n, nodes in enumerate(grid.axes):
+        places = np.arange(len(nodes))
+        for shift in (-3, -2, -1, 1, 2, 3) if len(nodes) > 8 else ():
+            moved = np.interp(np.interp(points[n], nodes, places) + shift, places, nodes)
+            yield [*points[:n], moved, *points[n + 1 :]]
 
 
 def _interpolated(axes, field, points):

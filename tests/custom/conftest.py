@@ -1,7 +1,9 @@
+import json
 import runpy
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
 from epiecon.api.declared.neural import Config, build
@@ -35,7 +37,21 @@ def untrained():
         declared, named = described(model)
         subject = build(Config(**named | keys), declared)
         value = subject.new_value()
-        make_ready(value, subject.config.baseline == "fitted", subject.rng(0, 1), gridded=False)
+        make_ready(value, subject.config.baseline == "fitted", subject.rng(0, 1))
         return subject, value
 
     return start
+
+
+@pytest.fixture(scope="session")
+def case():
+    """A well-known model, and a table of its answers by another method."""
+    root = EXAMPLES.parents[1]
+    cases = json.loads((root / "tests/declared/answers.json").read_text())
+
+    def read(name):
+        found = cases[name]
+        model = described(f"{root}/{found['model']}")[0](**found["set"])
+        return model, pd.DataFrame(found["rows"], columns=found["columns"])
+
+    return read

@@ -63,3 +63,8 @@ def fit_toy():
         return fit(Toy(tolerance, training), Processes(), saved, folder, callbacks=callbacks)
 
     return run
+
+
+@pytest.fixture
+def toy():
+    return lambda tolerance=1e-14, **training: Toy(tolerance, training)

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from epiecon.hjb.checkpoint import BEST, LAST, Checkpoint
-from epiecon.hjb.module import score
+from epiecon.runs.checks import score
 from epiecon.runs.result import flatten
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)

@@ -17,7 +17,7 @@ from epiecon.hjb.processes import Processes
 from epiecon.hjb.progress import Progress
 from epiecon.hjb.sampling import draw
 from epiecon.hjb.subject import POINTS, Subject
-from epiecon.runs.checks import Check
+from epiecon.runs.checks import Check, score
 
 GROWTH = 1.25
 GOOD_ROUND = 4.0
@@ -28,12 +28,6 @@ MAX_UNDONE, MAX_ATTEMPTS = 2, 4
 HANDED_OVER = "stall"
 GRACE = 1.1
 """The share of `training.max_seconds` at which the checks are cut short."""
-
-
-def score(checks: Sequence[Check]) -> float:
-    """The worst error, as a multiple of its tolerance."""
-    ratios = [check.value / check.tolerance for check in checks]
-    return max(math.inf if math.isnan(ratio) else ratio for ratio in ratios)
 
 
 def typical(checks: Sequence[Check]) -> float:

@@ -20,12 +20,12 @@ from epiecon.hjb.callbacks import Bar, Board, Saver, announce
 from epiecon.hjb.checkpoint import Checkpoint, snapshot
 from epiecon.hjb.diagnosis import diagnose
 from epiecon.hjb.figures import training_history
-from epiecon.hjb.module import HANDED_OVER, HJBModule, score
+from epiecon.hjb.module import HANDED_OVER, HJBModule
 from epiecon.hjb.processes import Processes
 from epiecon.hjb.settings import TrainingSettings
 from epiecon.hjb.solution import Solution
 from epiecon.hjb.subject import Ending, Subject
-from epiecon.runs.checks import all_passed
+from epiecon.runs.checks import all_passed, score
 from epiecon.runs.errors import InputError
 from epiecon.runs.memory import require_memory
 from epiecon.runs.result import Result

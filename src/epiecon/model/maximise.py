@@ -55,7 +55,8 @@ def maximise(
                 trials = first + (steps[:, :, None] * LENGTHS[:, None]).flatten(1, 2)
                 moved[poor] = best_of(objective, rows[poor], here[poor], trials.clamp(*ends))
         u[rows] = moved
-        rows = rows[going & (moved != here).any(1)]
+        crawling = ((moved - here).abs() <= ROUGH * size * (rough and number > 3)).all(1)
+        rows = rows[going & ~crawling]
     return u
 
 
@@ -101,5 +102,11 @@ def _steps(
     matrix = (norm[:, :, None] * bend * norm[:, None]).nan_to_num(0.0)
     matrix.diagonal(dim1=1, dim2=2).fill_(1 + 1e-13)
     factor, failed = torch.linalg.cholesky_ex(matrix)
-    newton = norm * torch.cholesky_solve((norm * slope)[:, :, None], factor)[:, :, 0]
-    return height.detach(), torch.where(joint & (failed == 0)[:, None], newton, separate), separate
+    pull = (norm * slope)[:, :, None]
+    newton = torch.cholesky_solve(pull, factor)
+    if (saddles := failed > 0).any():
+        # Along a direction that curves upwards, steps of one control at a time would zigzag.
+        bends, axes = torch.linalg.eigh(matrix[saddles].clamp(-1e12, 1e12))
+        along = axes.mT @ pull[saddles] / bends.abs().clamp_min(1e-3)[:, :, None]
+        newton[saddles] = axes @ along
+    return height.detach(), torch.where(joint, norm * newton[:, :, 0], separate), separate

@@ -8,9 +8,32 @@ from epiecon.model.equations import Equations
 from epiecon.model.hamiltonian import Hamiltonian
 from epiecon.runs.errors import InputError
 
-STARTS, STEPS, FORGOTTEN = 32, 300, 5.0
+STATES, STARTS, STEPS, FORGOTTEN = 4096, 32, 300, 5.0
 LEVELS = (1e-3, 0.1, 0.5, 0.9, 1 - 1e-3)
 """Of constant policies, as shares of each control's range."""
+
+
+@torch.no_grad()
+def require_defined_domain(hamiltonian: Hamiltonian) -> None:
+    """At many states, whatever the controls."""
+    equations = hamiltonian.equations
+    x = equations.draw(STATES, np.random.default_rng(0), edges=0.1)
+    for level in (None, *LEVELS):
+        u = (
+            hamiltonian.start(x)
+            if level is None
+            else _constant(hamiltonian, x, x.new_tensor(level))
+        )
+        lost = (
+            equations.payoff(x, u) + equations.drift(x, u).sum(1) + equations.discount(x)
+        ).isnan()
+        if not lost.any():
+            return
+        x, u = x[lost], u[lost]
+    raise InputError(
+        f"In {equations.name}, {_culprit(equations, x[:1], u[:1])} is NaN at "
+        f"{equations.space.describe(x[0])}, for every control that was tried."
+    )
 
 
 @torch.no_grad()

@@ -38,6 +38,12 @@ def all_passed(checks: Iterable[Check]) -> bool:
     return bool(outcomes) and all(outcomes)
 
 
+def score(checks: Iterable[Check]) -> float:
+    """The worst error, as a multiple of its tolerance."""
+    ratios = [check.value / check.tolerance for check in checks]
+    return max(math.inf if math.isnan(ratio) else ratio for ratio in ratios)
+
+
 def check_table(checks: Iterable[Check]) -> pd.DataFrame:
     rows = [(c.name, c.value, c.tolerance, c.passed) for c in checks]
     return pd.DataFrame(rows, columns=["name", "value", "tolerance", "passed"])

@@ -3,6 +3,7 @@
 Any feasible path that earns more than the claimed value refutes it, wherever that path goes.
 """
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -24,6 +25,7 @@ from epiecon.verify.worst import worst
 
 FINER, OTHER_MESH, DRAWN = 0.3, 56, 2
 REPLAYED = 16
+OUT_OF_TIME = "The time ran out before the search had ended. Raise training.max_seconds."
 NO_PATH = (
     "No accurate path was found from there. If no policy can keep the states within their limits "
     "from there, rule such states out with `feasible`."
@@ -35,6 +37,8 @@ class Contest:
     atlas: Atlas
     x: Tensor
     rivals: Optima
+    late: bool
+    """Whether the deadline cut the search short, which then proves nothing."""
 
     @classmethod
     def held(
@@ -48,72 +52,61 @@ class Contest:
         """From guesses that owe nothing to the atlas as well as from its own, on other meshes."""
         guesses = starts.assorted(atlas.system, x, rng, DRAWN) + atlas.guesses(x, policies)
         finer = atlas.yardstick.loosened(FINER)
-        return cls(
-            atlas, x, refine(atlas.system, Plans.joined(guesses), finer, deadline, OTHER_MESH)
-        )
+        rivals = refine(atlas.system, Plans.joined(guesses), finer, deadline, OTHER_MESH)
+        return cls(atlas, x, rivals, time.perf_counter() > deadline)
+
+    @property
+    def informative(self) -> bool:
+        """Whether the search found accurate paths from most states."""
+        best = self.rivals.best
+        return self.atlas.whole.loosened(100).allows(best.errors, best.answers).mean() > 0.5
 
     def checks(self, answers: Answers, claimed: Floats, doubt: Floats | None = None) -> list[Check]:
-        """`doubt` holds the claim's own estimates of its errors, if it has some."""
-        yardstick, equations, best = (
-            self.atlas.yardstick,
-            self.atlas.system.equations,
-            self.rivals.best,
+        """`doubt` holds the claim's own estimates of its errors. A claim that has none is checked
+        in other ways too, and here only as far as the rivals are certain.
+        """
+        yardstick, equations, best = self.atlas.whole, self.atlas.system.equations, self.rivals.best
+        gaps, unsure = (
+            yardstick.relative(e, claimed) for e in (claimed - best.answers, best.errors)
         )
-        tolerance, count = yardstick.tolerance, f"at worst of {len(self.x)} fresh states"
-        gaps = np.abs(claimed - best.answers)
-        gaps = gaps + best.errors if doubt is None else np.maximum(gaps, doubt)
-        errors = beside_jumps(
-            equations, answers, self.x, yardstick.relative(gaps, best.answers), yardstick
+        # An accurate rival's error counts against the claim, and a rough one's in its favour.
+        accurate = unsure <= yardstick.limits / 3
+        errors = np.where(accurate, gaps + unsure * (doubt is None), np.fmax(gaps - 3 * unsure, 0))
+        errors[np.isnan(claimed)] = np.nan
+        if doubt is not None:
+            errors = np.maximum(errors, yardstick.relative(doubt, claimed))
+        errors = beside_jumps(equations, answers, self.x, errors, yardstick)
+        lead = yardstick.relative(np.fmax(best.floor - claimed[:, 0], 0)[:, None], claimed)[:, :1]
+        lost = OUT_OF_TIME if self.late else "" if np.isfinite(errors).all() else NO_PATH
+        limits, where = yardstick.tolerance, f"at worst of {len(self.x)} fresh states"
+        earns = f"What the best of many rival plans earns above the claimed value, {where}."
+        better = Check(
+            "better_policy", 0, limits.value, earns, lost or "A feasible plan earns more."
         )
-        lead = np.maximum(best.floor - claimed[:, 0], 0)[:, None]
-        lead = yardstick.relative(lead, best.answers)[:, :1]
-        lost = "" if np.isfinite(errors).all() else NO_PATH
+        value = Check(
+            "direct_value", 0, limits.value, f"The value against finer paths, {where}.", lost
+        )
+        controls = Check("direct_controls", 0, limits.controls, "The controls against them.", lost)
         return [
-            worst(
-                equations,
-                self.x,
-                np.nan_to_num(lead),
-                Check(
-                    "better_policy",
-                    0,
-                    tolerance.value,
-                    f"What the best of many rival plans earns above the claimed value, {count}.",
-                    "A feasible plan earns more there.",
-                ),
-            ),
-            worst(
-                equations,
-                self.x,
-                errors[:, :1],
-                Check(
-                    "direct_value",
-                    0,
-                    tolerance.value,
-                    f"The value against finer optimal paths, {count}.",
-                    lost,
-                ),
-            ),
-            worst(
-                equations,
-                self.x,
-                errors[:, 1:],
-                Check(
-                    "direct_controls",
-                    0,
-                    tolerance.controls,
-                    "The controls against those paths.",
-                    lost,
-                ),
-                equations.choices.columns,
-            ),
+            worst(equations, self.x, np.nan_to_num(lead) + (np.nan if self.late else 0), better),
+            worst(equations, self.x, errors[:, :1], value),
+            worst(equations, self.x, errors[:, 1:], controls, equations.choices.columns),
         ]
+
+    def teaches(self, claimed: Floats) -> bool:
+        """Whether some rival is a plan that the claim's own guesses did not lead to."""
+        floor, spread = self.rivals.best.floor, self.atlas.yardstick.spread[0]
+        margin = self.atlas.whole.limits[0] * np.fmax(np.abs(floor), spread)
+        return bool((np.isfinite(floor) & ~(claimed[:, 0] >= floor - margin)).any())
 
     def replay_checks(self, claimed: Floats) -> list[Check]:
         """The rivals share their scheme with a claim that is made of paths. This does not."""
         system, yardstick = self.atlas.system, self.atlas.yardstick
-        rows = sorted(self.rivals.fine)[: affordable(system, REPLAYED)]
+        best = self.rivals.best
+        rows = np.flatnonzero(self.atlas.whole.allows(best.errors, best.answers))
+        rows = rows[: affordable(system, REPLAYED)].tolist()
         if not rows:
-            return []
+            return [Check("path_utility", np.nan, yardstick.tolerance.value, advice=NO_PATH)]
         played = replay(system, [self.rivals.fine[row] for row in rows])
         gaps = yardstick.relative(
             (played.utility.numpy() - claimed[rows, 0])[:, None], claimed[rows]

@@ -1,4 +1,4 @@
-"""Answers of a model with shocks from a grid, which may hold only what a network has missed."""
+"""Answers of a model with shocks from a grid."""
 
 import numpy as np
 import torch
@@ -15,17 +15,12 @@ from epiecon.verify import grids
 from epiecon.verify.suspects import corners
 
 CHECKED, SHOWN = 1024, 64
-FINISHED = (
-    "What the network misses was solved for on a grid, and is added to each answer. For the network "
-    "alone, set finish=never."
-)
 
 
 class ByGrid:
     def __init__(self, problem: DeclaredProblem, grid: GridSolution, tolerance: Tolerance) -> None:
         self.problem, self.equations, self.grid = problem, problem.equations, grid
-        self.title = "neural value function, finished on a " * (grid.base is not None) + "grid"
-        self.notes = [FINISHED] if grid.base else []
+        self.title, self.notes = "monotone grid", list[str]()
         across = self.equations.draw(256, np.random.default_rng(0))
         self.yardstick = grids.yardstick_of(tolerance, grid.answers(across))
 

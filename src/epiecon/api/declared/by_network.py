@@ -7,12 +7,10 @@ from torch import Tensor
 from epiecon.api.declared import tables
 from epiecon.api.declared.findings import NOT_GLOBAL, Findings
 from epiecon.api.declared.groundwork import Groundwork
-from epiecon.classical.grid import GridSolution, fits_grid, solve_grid
 from epiecon.hjb.declared.problem import DeclaredValue
 from epiecon.hjb.subject import Simulation
 from epiecon.model.tolerance import Tolerance, Yardstick
-from epiecon.runs.checks import Check, all_passed
-from epiecon.runs.errors import ConvergenceError
+from epiecon.runs.checks import all_passed
 from epiecon.verify import grids
 from epiecon.verify.contest import Contest
 from epiecon.verify.examination import Budget, Examination, answers
@@ -40,19 +38,6 @@ class ByNetwork:
     def vetted(self, x: Tensor) -> tuple[Tensor, np.ndarray]:
         return self.answers(x), np.zeros(len(x), bool)
 
-    def remainder(self, deadline: float, max_nodes: int | None = None) -> GridSolution | None:
-        """What the network misses, on a grid. None if the model does not fit one, or it fails."""
-        if not fits_grid(self.equations):
-            return None
-        choice, aim = self.value.problem.choice, self.tolerance
-        try:
-            return solve_grid(choice, aim, max_nodes=max_nodes, deadline=deadline, base=self.jet)
-        except ConvergenceError:
-            return None
-
-    def jet(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
-        return self.value.jet(x)[:3]
-
     def examine(self, first: Tensor, rng: np.random.Generator, deadline: float) -> Findings:
         self.ground.announce("Simulating the policy")
         examination = Examination(self.value, self.tolerance, rng, deadline)
@@ -66,7 +51,7 @@ class ByNetwork:
         if self.equations.deterministic:
             found.add(self._against_paths(examination, first, deadline))
         elif all_passed(found.checks):
-            found.add(self._against_grid(examination, deadline))
+            found.add(self._against_grid(examination))
         return found
 
     def path(self, x: Tensor, length: float, rng: np.random.Generator, checked: bool) -> Simulation:
@@ -88,10 +73,7 @@ class ByNetwork:
         x = torch.cat([first, examination.starts(FOLLOWED)])
         found = Findings([examination.path_utility(x, examination.follow(x))])
         if ground.atlas is None:
-            meaning = "The value against optimal paths."
-            found.checks.append(
-                Check("direct_value", np.nan, self.tolerance.value, meaning, "None was found.")
-            )
+            found.caveat = NOT_GLOBAL
             return found
         weak = peaks(equations, examination.points, examination.residuals, self.count // 4)
         rests = [rest.x[None] for rest in ground.rests if equations.space.contains(rest.x[None])]
@@ -102,6 +84,7 @@ class ByNetwork:
         )
         claimed = self.answers(x).numpy()
         found.checks += contest.checks(self.answers, claimed)
+        found.caveat = "" if contest.informative else NOT_GLOBAL
         found.tables["checked_paths"] = tables.beside(
             equations, x, claimed, contest.rivals.best.answers, "direct"
         )
@@ -112,10 +95,9 @@ class ByNetwork:
             )
         return found
 
-    def _against_grid(self, examination: Examination, deadline: float) -> Findings:
-        if fits_grid(self.equations):
-            self.ground.announce("Looking for a better policy on a grid")
-        grid, x = self.remainder(deadline, self.ground.coarse_nodes), examination.points
+    def _against_grid(self, examination: Examination) -> Findings:
+        """Simulation has measured the error near the policy. This looks for a distant better one."""
+        grid, x = self.ground.grid, examination.points
         yardstick = Yardstick(self.tolerance, examination.spread.numpy())
         checks = grid and grids.agreement(self.equations, grid, x, self.answers(x)[:, 0], yardstick)
         return Findings(checks) if checks else Findings(caveat=NOT_GLOBAL)

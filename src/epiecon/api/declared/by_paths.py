@@ -69,7 +69,7 @@ class ByPaths:
         ground.announce("Searching for better ones")
         contest = Contest.held(self.atlas, x, ground.policies, rng, deadline)
         checks = contest.checks(self.answers, claimed, doubt) + contest.replay_checks(claimed)
-        self.refuted_by = None if all(check.passed for check in checks) else contest
+        self.refuted_by = contest if contest.teaches(claimed) else None
         if ground.grid is not None:
             value = torch.from_numpy(claimed[:, 0])
             checks += grids.agreement(equations, ground.grid, x, value, self.atlas.yardstick)

@@ -4,15 +4,14 @@ import math
 import time
 from dataclasses import replace
 
-from epiecon.api.declared.by_grid import ByGrid
 from epiecon.api.declared.config import Config
 from epiecon.api.declared.neural import build
-from epiecon.classical.grid import fits_grid, solve_grid
+from epiecon.classical.grid import fits_grid
 from epiecon.hjb.solution import Solution
 from epiecon.hjb.subject import WEIGHTS
 from epiecon.hjb.training import threads
 from epiecon.model.declaration import Model
-from epiecon.model.undefined import require_defined_paths
+from epiecon.model.undefined import require_defined_domain, require_defined_paths
 from epiecon.runs.errors import ConvergenceError, InputError
 from epiecon.runs.result import Result
 
@@ -28,6 +27,7 @@ def solve(config: Config, model: type[Model] | None = None) -> Result:
             f"{equations.name} has shocks, so its classical method is a grid, which takes one to "
             f"three continuous states and not {len(equations.space.moving)}. Use `epiecon train`."
         )
+    require_defined_domain(subject.problem.choice)
     subject.deadline = time.perf_counter() + config.training.max_seconds
     with threads(config.training.threads):
         if equations.deterministic:
@@ -38,13 +38,11 @@ def solve(config: Config, model: type[Model] | None = None) -> Result:
                 )
             result = subject.by_paths([])
         else:
-            choice = subject.problem.choice
             try:
-                grid = solve_grid(choice, config.tolerance, deadline=subject.deadline)
+                subject.finish = subject.by_grid(subject.ground.share_of_time(0.95))
             except ConvergenceError:
-                require_defined_paths(choice)
+                require_defined_paths(subject.ground.choice)
                 raise
-            subject.finish = ByGrid(subject.problem, grid, config.tolerance)
             result = subject.verify(value)
     subject.deadline = math.inf
     return replace(result, solution=Solution(subject, value, 0, result.checks))

@@ -1,4 +1,4 @@
-"""What the classical solvers find out about a deterministic model, for training and for checks."""
+"""What the classical solvers find out about a model, for training and for checks."""
 
 import time
 from contextlib import suppress
@@ -18,15 +18,18 @@ from epiecon.classical.paths.starts import Policy
 from epiecon.classical.paths.system import System
 from epiecon.hjb.subject import Subject
 from epiecon.model.equations import Equations
+from epiecon.model.hamiltonian import Hamiltonian
+from epiecon.model.probing import Probe
 from epiecon.model.tolerance import Tolerance
 from epiecon.model.undefined import require_defined_paths
 from epiecon.runs.errors import ConvergenceError
 from epiecon.verify.contest import close_calls
 from epiecon.verify.suspects import corners
 
-COARSE = Tolerance(value=3e-3, controls=1.0)
-NODES = {1: 2_000, 2: 4_000, 3: 8_000}
-NODES_AT_A_DATE = {1: 250, 2: 1_300, 3: 4_000}
+COARSE = Tolerance(value=3e-3, controls=3e-2)
+NODES = {1: 1_500, 2: 5_000, 3: 12_000}
+NODES_AT_A_DATE = {1: 250, 2: 1_300, 3: 5_000}
+"""By the number of continuous states, for each combination of discrete ones."""
 
 
 class Groundwork:
@@ -38,11 +41,10 @@ class Groundwork:
     def announce(self, work: str) -> None:
         self.subject.announce(work)
 
-    @property
-    def coarse_nodes(self) -> int:
-        space = self.equations.space
-        nodes = (NODES_AT_A_DATE if space.horizon else NODES).get(len(space.moving), 0)
-        return nodes * int(np.prod([len(levels) for levels in space.levels.values()]))
+    @cached_property
+    def choice(self) -> Hamiltonian:
+        """The grid's own, so that its answers do not depend on what training has learnt."""
+        return Hamiltonian(self.equations, Probe(self.equations).x)
 
     @cached_property
     def system(self) -> System:
@@ -54,9 +56,13 @@ class Groundwork:
         if not fits_grid(self.equations):
             return None
         self.announce("Solving a coarse grid")
+        space = self.equations.space
+        nodes = (NODES_AT_A_DATE if space.horizon else NODES)[len(space.moving)]
+        nodes *= int(np.prod([len(levels) for levels in space.levels.values()]))
         with suppress(ConvergenceError):
-            choice, deadline = self.system.hamiltonian, self.share_of_time(0.2)
-            return solve_grid(choice, COARSE, max_nodes=self.coarse_nodes, deadline=deadline)
+            return solve_grid(
+                self.choice, COARSE, max_nodes=nodes, deadline=self.share_of_time(0.3)
+            )
         return None
 
     @property

@@ -69,7 +69,7 @@ def anchor_to_paths(
 
 def obstacles(equations: Equations, method: Method, ground: Groundwork, finish: str) -> list[str]:
     """What in the model itself keeps a smooth or a gridded solution from its tolerances."""
-    x, notes = equations.draw(256, np.random.default_rng(0)), []
+    x, notes = equations.draw(64, np.random.default_rng(0)), []
     remedy = " Set finish=auto, which does not need a smooth value." * (finish == "never")
     if names := bang_bang(equations, x, method.sketch(x)[:, 1:]):
         notes.append(

@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from epiecon.api.declared.config import Config
 from epiecon.api.declared.findings import Findings, Method
 from epiecon.api.declared.groundwork import Groundwork
 from epiecon.api.declared.guidance import Yardsticks, anchor_to_paths, obstacles
-from epiecon.classical.grid import GridSolution, fits_grid
+from epiecon.classical.grid import GridSolution, fits_grid, solve_grid
 from epiecon.classical.paths.atlas import Atlas
 from epiecon.hjb.declared.problem import DeclaredProblem, DeclaredValue
 from epiecon.hjb.declared.residuals import JumpSystem
@@ -32,8 +33,9 @@ from epiecon.model.declaration import Model, parameters_of
 from epiecon.model.equations import Equations
 from epiecon.model.queries import encode, first_state
 from epiecon.model.space import TIME
-from epiecon.model.undefined import require_defined_paths
-from epiecon.runs.checks import Check, all_passed
+from epiecon.model.undefined import require_defined_domain, require_defined_paths
+from epiecon.runs.checks import Check, all_passed, score
+from epiecon.runs.errors import ConvergenceError
 from epiecon.runs.refusal import Where
 from epiecon.runs.result import Result
 from epiecon.verify.examination import Budget, Examination
@@ -45,6 +47,10 @@ MONITORED = Budget(starts=48, paths=500, steps=80, final=False)
 FEWEST_ROUNDS, MOST_ROUNDS = 3, 8
 """A finish takes over once the network would not meet its tolerances within the most."""
 RETRIES = 2
+FROM_THE_GRID = (
+    "The answers come from a grid, since the network alone did not do as well. For the network's "
+    "own, set finish=never."
+)
 STATES_A_PATH = 4
 """Random states at which optimal paths are compared, for each of `check_paths`."""
 
@@ -70,6 +76,8 @@ class Declared(Subject):
         self.finish: ByPaths | ByGrid | None = None
         """What answers in the network's place."""
         self.groundwork_seconds = 0.0
+        self._fine_grid: ByGrid | None = None
+        self._grid_tried = False
 
     def new_value(self) -> DeclaredValue:
         network = self.config.network
@@ -79,11 +87,12 @@ class Declared(Subject):
         return DeclaredValue(self.problem, self.states, network, self.rng(WEIGHTS), kind)
 
     def prepare(self, value: Any) -> None:
+        require_defined_domain(self.problem.choice)
         started, rng = time.perf_counter(), self.rng(WEIGHTS, 2)
         if self.equations.deterministic and (found := self.ground.survey(rng)):
             self.held_out = anchor_to_paths(self.problem, self.ground, found, rng)
-        fitted, deadline = self.config.baseline == "fitted", self.ground.share_of_time(0.25)
-        make_ready(value, fitted, self.rng(WEIGHTS, 1), deadline)
+        fitted = self.config.baseline == "fitted"
+        make_ready(value, fitted, self.rng(WEIGHTS, 1), lambda: self.ground.grid)
         self.groundwork_seconds = time.perf_counter() - started
 
     def domain(self) -> dict[str, list[float]]:
@@ -105,24 +114,38 @@ class Declared(Subject):
         return 8 * monitor_seconds + 3 * self.groundwork_seconds
 
     def hands_over(self, scores: Sequence[float], target: float) -> bool:
-        if not self._can_finish() or len(scores) < FEWEST_ROUNDS:
+        if not self._can_finish() or self._grid_tried or len(scores) < FEWEST_ROUNDS:
             return False
         return self._must_finish() or len(scores) + rounds_needed(scores, target, 2) > MOST_ROUNDS
 
     def settle(self, value: Any, ending: Ending) -> Result:
-        self.finish, network = None, self._network(value)
+        self.finish, network, found = None, self._network(value), None
         finishes = self._can_finish() and not ending.suspended
-        if not finishes or (ending.reached and not self._must_finish()):
+        if not finishes or self._grid_tried or (ending.reached and not self._must_finish()):
             found = self._examine(network)
             if all_passed(found.checks) or not finishes or not ending.last:
                 return self._report(network, found)
         if self.equations.deterministic:
             self.futile = True
             return self.by_paths([value.controls])
-        self.announce("Solving for what the network misses, on a grid")
-        if grid := network.remainder(self.deadline - 2 * self.groundwork_seconds):
-            self.finish = ByGrid(self.problem, grid, self.config.tolerance)
-        return self.verify(value)
+        if not self._grid_tried:
+            # Should the grid fall short too, the network has the rest of the time.
+            self._grid_tried = True
+            with suppress(ConvergenceError):
+                self._fine_grid = self.by_grid(
+                    self.ground.share_of_time(0.85 if ending.last else 0.7)
+                )
+        if method := self._fine_grid:
+            on_grid = self._examine(method)
+            if found is None or score(on_grid.checks) < score(found.checks):
+                self.finish, on_grid.notes = method, [FROM_THE_GRID]
+                return self._report(method, on_grid)
+        return self._report(network, found or self._examine(network))
+
+    def by_grid(self, deadline: float) -> ByGrid:
+        self.announce("Solving on finer and finer grids")
+        grid = solve_grid(self.ground.choice, self.config.tolerance, deadline=deadline)
+        return ByGrid(self.problem, grid, self.config.tolerance)
 
     def by_paths(self, policies: list[Any]) -> Result:
         """Plans that refute the answers join the atlas, and fresh states are tried."""
@@ -162,8 +185,7 @@ class Declared(Subject):
             policies = [value.controls] * state["paths"]["network"]
             self.finish = ByPaths(self.ground, policies, self.count)
         if state["grid"]:
-            base = self._network(value).jet if state["grid"]["based"] else None
-            grid = GridSolution.restore(self.problem.choice, state["grid"], base)
+            grid = GridSolution.restore(self.ground.choice, state["grid"])
             self.finish = ByGrid(self.problem, grid, tolerance)
 
     def images(self, value: Any) -> Mapping[str, "Figure"]:

@@ -16,7 +16,9 @@ class Barriers:
         z_low, z_high = (np.tile(z, (intervals + 1, 1)) for z in (system.z_low, system.z_high))
         z_low[-1], z_high[-1] = system.end_low, system.end_high
         self.bounds = z_low, z_high, system.v_low, system.v_high
-        self.no_bounds = tuple(np.full_like(b, side * np.inf) for b, side in zip(self.bounds, (-1, 1) * 2, strict=True))
+        self.no_bounds = tuple(
+            np.full_like(b, side * np.inf) for b, side in zip(self.bounds, (-1, 1) * 2, strict=True)
+        )
         v_low, v_high = (np.tile(v, (intervals, 1)) for v in self.bounds[2:])
         edges = np.hstack([z_low[1:], v_low, -z_high[1:], -v_high])
         used, axes = np.isfinite(edges).any(0), np.eye(edges.shape[1] // 2)

@@ -15,10 +15,14 @@ from epiecon.classical.paths.barriers import Barriers
 from epiecon.classical.paths.needs import needs
 from epiecon.classical.paths.plans import Plans, Rows, midpoints
 from epiecon.classical.paths.system import System
-from epiecon.classical.paths.transcription import Slopes, Transcription
+from epiecon.classical.paths.transcription import Slopes, Transcription, last_prices
 from epiecon.numerics.arrays import Floats
 
 MAX_HALVINGS, CORRECTIONS, MAX_FAILURES, PATIENCE = 7, 2, 5, 8
+FEASIBLE, TRIFLE = 1e-4, 2e-7
+"""The discounted defects that a plan may keep, and a gain that is not worth waiting for."""
+REVISED = 1e-4
+"""While a step promises more than this, the value of the last state follows the path's prices."""
 WILD = 0.3
 """The largest defect that a step may leave, however little it weighs."""
 CELLS_AT_ONCE = 3_000_000
@@ -80,7 +84,10 @@ def descend(
 class Descent:
     def __init__(self, system: System, plans: Plans, effort: Effort) -> None:
         self.system, self.plans, self.effort = system, plans, effort
-        self.problem, self.barriers = Transcription.of(system, plans), Barriers(system, plans.intervals)
+        self.problem, self.barriers = (
+            Transcription.of(system, plans),
+            Barriers(system, plans.intervals),
+        )
         z, v = self.barriers.inside(plans.z, plans.v, effort.first_barrier)
         self._measure_worth(z, v)
         self.now = Iterate(z, v, *self.problem.evaluate(system, z, v))
@@ -102,8 +109,7 @@ class Descent:
         slopes = problem.slopes(self.system, now.z, now.v, self.price)
         need = needs(self.system, problem, now.z, now.v, self.price, slopes)
         owed = _total(np.abs(self.price[:, 1:] * now.defect))
-        broken = _total(problem.discount[:, 1:, None] * np.abs(now.defect) / _size(now.z[:, 1:]))
-        feasible = (broken < 1e-4) & np.isfinite(now.utility + owed)
+        feasible = (self._broken(np.arange(len(now))) < FEASIBLE) & np.isfinite(now.utility + owed)
         outcome = Outcome(
             np.where(feasible, now.utility, -np.inf),
             (self.gain + owed) * problem.worth,
@@ -117,9 +123,15 @@ class Descent:
 
     def _step(self, rows: np.ndarray) -> np.ndarray:
         """Returns which of these plans go on."""
+        if not self.system.space.horizon:
+            self._revise_ending(rows[(self.gain[rows] > REVISED) & np.isfinite(self.gain[rows])])
         now, problem, n, barriers = self.now[rows], self.problem[rows], self.system.n, self.barriers
         slopes = problem.slopes(self.system, now.z, now.v, self.price[rows])
-        slack, weights, every = barriers.slack(now.z, now.v), self._weights(rows), np.arange(len(rows))
+        slack, weights, every = (
+            barriers.slack(now.z, now.v),
+            self._weights(rows),
+            np.arange(len(rows)),
+        )
         pull = -(weights / slack) @ barriers.normals.T
         stiffness = (self.dual[rows] / slack) @ np.abs(barriers.normals.T)
         factors, sound = self._factorise(rows, problem, now, slopes, stiffness)
@@ -141,6 +153,17 @@ class Descent:
         self._update_prices(rows, length, price, duals, weights)
         return self._adapt(rows, length, gain)
 
+    def _revise_ending(self, rows: np.ndarray) -> None:
+        """A path that grows for ever must not be run down because a guess undervalued its end."""
+        if len(rows):
+            problem, z, prices = self.problem, self.now.z[rows], self.price[rows] / self.scale[rows]
+            before = problem[rows].ending(z)
+            problem.anchor[rows] = z[:, -1]
+            problem.bequest[rows] = np.nan_to_num(
+                last_prices(problem.t[rows], prices, self.system.rate)
+            )
+            self.now.cost[rows] += problem[rows].ending(z) - before
+
     def _search(
         self, rows: np.ndarray, now: Iterate, problem: Transcription, direction: Direction
     ) -> Floats:
@@ -150,7 +173,9 @@ class Descent:
 
         def merit(at: Iterate, part: np.ndarray) -> tuple[Floats, Floats]:
             fined = _total(fines[part] * np.abs(at.defect))
-            return at.cost + fined - _total(weights[part] * np.log(barriers.slack(at.z, at.v))), fined
+            return at.cost + fined - _total(
+                weights[part] * np.log(barriers.slack(at.z, at.v))
+            ), fined
 
         target = merit(now, every)[0] + 1e-13 * (1 + np.abs(now.cost))
         allowed, length = np.maximum(_wildness(now), WILD), np.zeros(len(rows))
@@ -161,7 +186,9 @@ class Descent:
             for corrections in range(CORRECTIONS + 1):
                 if not len(pending):
                     break
-                dz, dv = riccati.forward(factors, pending, *change, start.z, start.v, barriers.bounds, reach)
+                dz, dv = riccati.forward(
+                    factors, pending, *change, start.z, start.v, barriers.bounds, reach
+                )
                 z, v = start.z + dz, start.v + dv
                 trial = Iterate(z, v, *problem[pending].evaluate(self.system, z, v))
                 (reached, fined), tame = merit(trial, pending), _wildness(trial) <= allowed[pending]
@@ -169,7 +196,9 @@ class Descent:
                 good = (excess <= 0) & tame
                 self.now[rows[pending[good]]], length[pending[good]] = trial[good], share
                 # The same factors mend the defects that the curvature of the motion left.
-                again = ~good & (excess < 2 * fined) & np.isfinite(fined) & (corrections < CORRECTIONS)
+                again = (
+                    ~good & (excess < 2 * fined) & np.isfinite(fined) & (corrections < CORRECTIONS)
+                )
                 pending, start = pending[again], trial[again]
                 left = start.defect - (1 - share) * now.defect[pending]
                 level = np.zeros((*left.shape[:2], left.shape[2] + v.shape[2])), 0 * start.z
@@ -216,15 +245,19 @@ class Descent:
         change = length[moved, None, None] * (price - self.price[rows])[moved]
         self.price[rows[moved]] += change
         # Duals take their whole step, so that a bound that cut this one short holds back the next.
-        central, old = weights / self.barriers.slack(self.now.z[rows], self.now.v[rows]), self.dual[rows]
+        central, old = (
+            weights / self.barriers.slack(self.now.z[rows], self.now.v[rows]),
+            self.dual[rows],
+        )
         self.dual[rows] = np.fmax(duals, 0.01 * old).clip(central / 1e4, central * 1e4)
 
     def _adapt(self, rows: np.ndarray, length: Floats, gain: Floats) -> np.ndarray:
         barrier, damping, last = self.barrier[rows], self.damping[rows], self.effort.last_barrier
         # A trifle that will not settle, as in a path's far tail, must not hold up the rest.
-        centred = gain < 3 * barrier * np.where(self.waited[rows] < PATIENCE, 1, 100)
+        centred = (gain < 3 * barrier) | (gain < TRIFLE) & (self.waited[rows] >= PATIENCE)
         self.waited[rows] = np.where(gain < 3 * barrier, 0, self.waited[rows] + 1)
         done = centred & (barrier <= last) & (damping < 1e-5)
+        done[done] = self._broken(rows[done]) < FEASIBLE / 3
         self.gain[rows] = gain * np.maximum(damping / 1e-3, 1)
         self.barrier[rows] = np.where(centred, np.maximum(barrier / 20, last), barrier)
         eased = np.where(centred, damping / 50, np.where(length == 1, damping / 5, damping))
@@ -247,6 +280,10 @@ class Descent:
     def _control_size(self, v: Floats) -> Floats:
         one_sided = np.isfinite(self.system.v_low) & ~self.system.ranged
         return np.maximum(np.abs(v), np.where(one_sided, 0.1, 1))
+
+    def _broken(self, rows: np.ndarray) -> Floats:
+        defects = np.abs(self.now.defect[rows]) / _size(self.now.z[rows, 1:])
+        return (self.problem.discount[rows, 1:, None] * defects).sum((1, 2))
 
     def _weights(self, rows: np.ndarray) -> Floats:
         share = self.problem.share[rows] * self.barrier[rows, None]

@@ -11,8 +11,8 @@ import numpy as np
 from epiecon.classical.paths.plans import Plans, midpoints
 from epiecon.classical.paths.system import System
 
-RESTING, MOVED = 0.01, 0.1
-"""A speed, in units of the discount rate, and a distance."""
+RESTING, MOVING, MOVED = 0.1, 0.5, 0.1
+"""Two speeds, in units of the discount rate, and a distance."""
 WORTH_HASTENING = 1e-4
 """A later move, by its discount factor, only prepares for the end of the mesh."""
 
@@ -22,12 +22,14 @@ def unpaused(system: System, plans: Plans) -> Plans:
     if system.space.horizon or not system.moving:
         return plans
     z, times = midpoints(plans.z)[:, :, : len(system.moving)], midpoints(plans.t)
-    slow = np.abs(np.diff(z, axis=1)).max(2) / np.diff(times) < RESTING * system.rate
+    speed = np.abs(np.diff(z, axis=1)).max(2) / np.diff(times) / system.rate
+    slow = speed < RESTING
     # The top of a wave is still for an instant only.
-    rested = np.cumsum(slow * np.diff(times), 1) > 0.3 / system.rate
+    rested = np.cumsum(slow * np.diff(times), 1) > min(0.3 / system.rate, 3 / system.fastest)
     rows, stop = np.arange(len(plans)), rested.argmax(1)
     after = np.arange(plans.intervals) > stop[:, None]
     away = after & (np.abs(z - z[rows, stop, None]).max(2) > MOVED)
+    away &= np.pad(speed > MOVING, ((0, 0), (1, 0)))
     paused = rested.any(1) & away.any(1)
     if not paused.any():
         return plans
@@ -41,7 +43,9 @@ def unpaused(system: System, plans: Plans) -> Plans:
         need=np.where(after, 1e-3 * some.need, some.need),
     )
     leaving = away[paused].argmax(1)
-    waiting = np.pad(slow[paused], ((0, 0), (1, 0))) & (np.arange(plans.intervals) < leaving[:, None])
+    waiting = np.pad(slow[paused], ((0, 0), (1, 0))) & (
+        np.arange(plans.intervals) < leaving[:, None]
+    )
     t = np.pad(np.cumsum(np.diff(some.t) * np.where(waiting, 0.01, 1), 1), ((0, 0), (1, 0)))
     t[:, -1] = some.t[:, -1]
     soon = np.exp(-system.rate * some.t[rows, leaving]) > WORTH_HASTENING

@@ -1,39 +1,27 @@
 """From rival guesses to the best path of each state, on meshes that are refined until it is known."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from epiecon.classical.paths.descent import Effort, Outcome, descend
-from epiecon.classical.paths.needs import jolts
+from epiecon.classical.paths.estimates import Estimates, compared, extrapolated
 from epiecon.classical.paths.pauses import unpaused
-from epiecon.classical.paths.plans import Plans, Rows, midpoints
+from epiecon.classical.paths.plans import Plans, midpoints
 from epiecon.classical.paths.starts import INTERVALS
 from epiecon.classical.paths.system import System
-from epiecon.model.hamiltonian import Outlook
+from epiecon.classical.paths.tails import lengthened
 from epiecon.model.tolerance import Yardstick
 from epiecon.numerics.arrays import Floats
 
 COLD, WARM = Effort(1e-3, 1e-5, 1.0, 60), Effort(1e-4, 1e-6, 1e-2, 40)
-FINE = Effort(1e-6, 1e-9, 1e-4, 50)
 MAX_INTERVALS = 2000
 ALIKE = 0.02
 """Paths whose means differ by less than this are taken for one."""
-OUTBID = 6.0
+OUTBID = 3.0
 """A rival is given up when it trails by this multiple of the errors."""
-
-
-@dataclass(frozen=True)
-class Estimates(Rows):
-    answers: Floats
-    """The value and the controls at the start."""
-    errors: Floats
-    gradient: Floats
-    floor: Floats
-    """A value that the plan surely earns."""
 
 
 class Optima(NamedTuple):
@@ -86,17 +74,22 @@ def refine(
 ) -> Optima:
     """`yardstick` says how small the errors must be. Without one, the first estimate is kept."""
     count = int(guesses.owner.max()) + 1
+    tail = min(yardstick.limits[0] / 2, 1e-5) if yardstick else 1e-5
     plans, outcome = descend(system, guesses, COLD, deadline)
-    for _ in range(2):
-        plans = unpaused(system, plans[_distinct(system, plans, outcome)])
-        plans, outcome = descend(system, plans.remeshed(intervals), WARM, deadline)
+    for patient in (True, False):
+        plans = unpaused(system, plans[_distinct(system, plans, outcome, patient)])
+        plans, outcome = descend(
+            system, lengthened(system, plans, tail).remeshed(intervals), WARM, deadline
+        )
     plans = plans[_distinct(system, plans, outcome)]
     coarse, rows, first = plans.remeshed(INTERVALS), np.arange(len(plans)), True
     found, fine = _unknown(system, len(plans)), {}
     while True:
-        plans, outcome, new = _extrapolated(system, plans, deadline)
-        new = _compared(new, found[rows])
+        plans, outcome, new = extrapolated(system, plans, deadline)
+        new = compared(new, found[rows])
         better = np.isfinite(new.answers[:, 0])
+        # A rough estimate that a finer mesh cannot repeat was an artefact of its own.
+        found.answers[rows[~better & ~(found.errors[rows, 0] < 1e-3 * outcome.worth)]] = np.nan
         found[rows[better]] = new[better]
         coarse[rows[better]] = plans.remeshed(INTERVALS)[better]
         fine |= {rows[k]: plans[k : k + 1] for k in np.flatnonzero(better)}
@@ -111,83 +104,8 @@ def refine(
         if not going.any() or 4 * intervals > MAX_INTERVALS:
             break
         rows, intervals, first = rows[going], 2 * intervals, False
-        plans = _lengthened(system, plans[going], found[rows], yardstick).remeshed(intervals, 0.15)
+        plans = lengthened(system, plans[going], tail).remeshed(intervals, 0.15)
     return _winners(system, found, coarse, fine, count)
-
-
-def _extrapolated(
-    system: System, plans: Plans, deadline: float
-) -> tuple[Plans, Outcome, Estimates]:
-    """Solve on a mesh and on its halves. Errors are of second order, so a third of the change is left."""
-    rough, first = descend(system, plans, FINE, deadline)
-    plans, second = descend(system, rough.halved(), FINE, deadline)
-    x, space = torch.from_numpy(plans.origin), system.space
-
-    def gradient(price: Floats) -> Floats:
-        slopes = np.zeros(plans.origin.shape)
-        slopes[:, space.moving] = price[:, 0, : len(space.moving)]
-        return slopes / space.stretch(x).numpy()
-
-    value = second.utility + (second.utility - first.utility) / 3
-    near, far = gradient(plans.price), gradient(rough.price)
-    slopes, direct = near + (near - far) / 3, [_first_controls(system, p) for p in (plans, rough)]
-    u, unsure = _controls(system, x, slopes, *direct)
-    unsure = np.maximum(unsure, np.abs(u - _controls(system, x, near, *direct)[0]))
-    # A kink in the equations leaves an error that does not fall evenly, and can hide from halving.
-    h, prices = (
-        np.diff(plans.t)[:, :, None],
-        plans.price * np.exp(-system.rate * plans.t)[:, :, None],
-    )
-    jolt = jolts(np.diff(prices, axis=1) / h, h).sum(2)[:, :-2].max(1) / np.abs(prices).sum(2).max(
-        1
-    )
-    jolted = slopes * (1 + np.nan_to_num(jolt).clip(max=0.1))[:, None]
-    unsure = np.maximum(unsure, np.abs(u - _controls(system, x, jolted, *direct)[0]))
-    # A descent that has not ended leaves the controls wrong by the root of what it could gain.
-    unfinished = np.sqrt(np.maximum(second.doubt / second.worth - 1e-7, 0))[:, None]
-    unsure += unfinished * np.where(system.ranged, system.spans, np.abs(u))
-    off = np.abs(value - second.utility) + first.doubt + second.doubt + _tail(system, plans)
-    value[~np.isfinite(value + off + u.sum(1))] = np.nan
-    answers, errors = np.column_stack([value, u]), np.column_stack([off, unsure])
-    floor = value - np.abs(second.utility - first.utility) / 3 - second.owed
-    return plans, second, Estimates(answers, errors, slopes, floor)
-
-
-def _first_controls(system: System, plans: Plans) -> Floats:
-    """Carried back to the start from the first two intervals."""
-    first, second = midpoints(plans.t)[:, :2].T[:, :, None]
-    v = plans.v[:, 0] - first * (plans.v[:, 1] - plans.v[:, 0]) / (second - first)
-    v = np.where(v > system.v_low, v, np.minimum(plans.v[:, 0], 1e-9)).clip(max=system.v_high)
-    return system.controls(torch.from_numpy(plans.origin), v).numpy()
-
-
-@torch.no_grad()
-def _controls(
-    system: System, x: torch.Tensor, gradient: Floats, direct: Floats, rougher: Floats
-) -> tuple[Floats, Floats]:
-    """Those that maximise the Hamiltonian, unless it is flat and only the path can tell."""
-    choice, equations = system.hamiltonian, system.equations
-    outlook = Outlook(x.new_zeros(len(x)), torch.from_numpy(np.nan_to_num(gradient)))
-    taken = torch.from_numpy(direct)
-    best = choice.best(x, outlook, taken)
-    terms = torch.column_stack(
-        [
-            equations.payoff(x, best) - equations.payoff(x, taken),
-            (equations.drift(x, best) - equations.drift(x, taken)) * outlook.gradient,
-        ]
-    )
-    flat = (terms.sum(1) <= 0.02 * terms.abs().sum(1)).numpy()[:, None]
-    apart = np.abs(system.shares(x, best) - system.shares(x, taken))
-    apart = apart > 0.05 * np.maximum(np.abs(system.shares(x, taken)), 1)
-    tied = apart & flat
-    return np.where(tied, direct, best.numpy()), tied * np.abs(direct - rougher)
-
-
-def _compared(new: Estimates, old: Estimates) -> Estimates:
-    """Two extrapolations that agree are better than either says, and two that differ are worse."""
-    gap = np.abs(new.answers - old.answers)
-    errors = np.maximum(np.clip(gap, new.errors / 4, new.errors), gap / 4)
-    return replace(new, errors=np.where(np.isfinite(gap), errors, new.errors))
 
 
 def _undecided(
@@ -197,38 +115,29 @@ def _undecided(
     value, error = found.answers[:, 0], found.errors[:, 0]
     surely = np.full(count, -np.inf)
     np.fmax.at(surely, owner, value - OUTBID * error)
-    hopeful = value + OUTBID * error * (1 if yardstick else 5) >= surely[owner]
+    hopeful = value + OUTBID * error * (1 if yardstick else 3) >= surely[owner]
     if yardstick:
         hopeful &= ~yardstick.allows(found.errors, found.answers)
     return hopeful | np.isinf(surely[owner])
 
 
-def _tail(system: System, plans: Plans) -> Floats:
-    """What the states are still worth when a path with no horizon is about to be cut off."""
-    if system.space.horizon:
-        return np.zeros(len(plans))
-    worth = np.exp(-system.rate * plans.t) * np.abs(plans.price).sum(2)
-    return np.where(plans.t > 0.9 * plans.t[:, -1:], worth, 0).max(1)
-
-
-def _lengthened(system: System, plans: Plans, found: Estimates, yardstick: Yardstick) -> Plans:
-    errors = np.zeros_like(found.errors)
-    errors[:, 0] = 4 * _tail(system, plans)
-    short = ~yardstick.allows(errors, found.answers) & np.isfinite(found.answers[:, 0])
-    if system.space.horizon or not short.any():
-        return plans
-    stretch = 1 + 0.6 * short[:, None] * (plans.t / plans.t[:, -1:]) ** 2
-    return replace(plans, t=plans.t * stretch)
-
-
-def _distinct(system: System, plans: Plans, outcome: Outcome) -> np.ndarray:
-    """The best of each group of like plans."""
+def _distinct(system: System, plans: Plans, outcome: Outcome, patient: bool = False) -> np.ndarray:
+    """The best of each group of like plans. One that is not feasible stays only if none is, or
+    if `patient`.
+    """
     marks, kept = signatures(system, plans), []
     seen: dict[int, list[int]] = {}
     for row in np.argsort(
         -np.nan_to_num(outcome.utility - outcome.owed, nan=-np.inf), kind="stable"
     ):
         rivals = seen.setdefault(plans.owner[row], [])
+        if (
+            rivals
+            and np.isinf(outcome.utility[row])
+            and np.isfinite(outcome.utility[rivals[0]])
+            and not patient
+        ):
+            continue
         if not rivals or np.abs(marks[rivals] - marks[row]).max(1).min() > ALIKE:
             rivals.append(row)
             kept.append(row)
@@ -245,25 +154,21 @@ def signatures(system: System, plans: Plans) -> Floats:
 
 
 def _unknown(system: System, count: int) -> Estimates:
-    shape = count, 1 + len(system.unit)
-    return Estimates(
-        np.full(shape, np.nan),
-        np.full(shape, np.inf),
-        np.zeros((count, system.space.size)),
-        np.full(count, -np.inf),
-    )
+    shape, gradient = (count, 1 + len(system.unit)), np.zeros((count, system.space.size))
+    return Estimates(np.full(shape, np.nan), np.full(shape, np.inf), gradient)
 
 
 def _winners(
     system: System, found: Estimates, plans: Plans, fine: dict[int, Plans], count: int
 ) -> Optima:
     rows = np.flatnonzero(np.isfinite(found.answers[:, 0]))
-    # Of two plans that are worth the same, the more certain one wins.
-    rank = found.floor[rows] - np.minimum(found.errors[rows, 0], 1e-5 * np.abs(found.floor[rows]))
-    rows = rows[np.argsort(rank, kind="stable")]
+    rows = rows[np.argsort(found.floor[rows], kind="stable")]
     chosen, best = np.full(count, -1), _unknown(system, count)
     chosen[plans.owner[rows]] = np.arange(len(rows))  # the last to be written is the best
     solved = np.flatnonzero(chosen >= 0)
     best[solved] = found[rows[chosen[solved]]]
+    # A rival that stayed too uncertain to win may still be the better plan.
+    likely = found.answers[rows, 0] - found.errors[rows, 0] - best.answers[plans.owner[rows], 0]
+    np.fmax.at(best.errors[:, 0], plans.owner[rows], likely)
     finest = {int(owner): fine[rows[chosen[owner]]] for owner in solved}
     return Optima(best, plans[rows], found.answers[rows, 0], chosen, finest)

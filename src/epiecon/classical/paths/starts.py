@@ -95,29 +95,34 @@ def borrowed(system: System, x: Tensor, plans: Plans) -> Plans:
 
 @np.errstate(all="ignore")
 def _simulated(system: System, x: Tensor, rule: Rule) -> Plans:
-    """Rough steps of Heun's method. A path that breaks down or crawls is frozen where it is."""
+    """Rough implicit steps, which can be long. A path that breaks down is frozen where it is."""
     origin, length, z = x.numpy(), _lengths(system, x), system.coordinates(x)
-    t, h = np.zeros(len(x)), np.minimum(0.1 / system.fastest, length / 50)
+    t, h, n = np.zeros(len(x)), np.minimum(0.1 / system.fastest, length / 50), system.n
     times, states, shares, before = [t], [z], [], np.zeros_like(z)
     for _ in range(MAX_STEPS):
         v = rule(t, z).clip(system.v_low + 1e-4, system.v_high - 1e-4)
-        speed = system.flows(origin, t, np.hstack([z, v]))[:, :-1]
-        reach = np.abs(speed / np.maximum(np.abs(z), 1)).max(1, initial=0)
-        h = np.where((speed * before).sum(1) < 0, np.maximum(h / 3, t / 100), h)
-        h = np.nan_to_num(np.minimum(np.minimum(h, STRIDE / reach), length - t))
-        ahead = (z + h[:, None] * speed).clip(system.z_low, system.z_high)
-        later = system.flows(origin, t + h, np.hstack([ahead, v]))
-        turn = np.linalg.norm(later[:, :-1] - speed, axis=1) / (
-            np.linalg.norm(speed, axis=1) + 1e-300
+        y, size = np.hstack([z, v]), np.maximum(np.abs(z), 1)
+        flows = system.flows(origin, t, y)
+        slopes = system.of_flows(origin, t, *system.steps(y), 0 * flows)[0][:, :-1, :n]
+        sound = np.isfinite(flows.sum(1) + slopes.sum((1, 2)))
+        speed, slopes = (
+            np.where(sound[:, None], flows[:, :-1], 0),
+            np.where(sound[:, None, None], slopes, 0),
         )
-        h = np.where(np.isfinite(later.sum(1) + turn), h / np.maximum(turn, 1), 0)
-        step = h[:, None] * np.where(turn[:, None] < 1, (speed + later[:, :-1]) / 2, speed)
-        z = (z + np.nan_to_num(step, posinf=0, neginf=0)).clip(system.z_low, system.z_high)
-        t, before = t + h, speed
+        # A policy that turns the path back has been held for too long.
+        h = np.where((speed * before).sum(1) < 0, np.maximum(h / 2, t / 30), h)
+        growth = np.linalg.eigvals(slopes).real.max(1, initial=1e-300)
+        h = np.minimum(np.minimum(h, 0.5 / growth), np.minimum(length - t, length / 20)) * sound
+        for _ in range(2):
+            step = np.linalg.solve(
+                np.eye(n) - h[:, None, None] * slopes, (h[:, None] * speed)[:, :, None]
+            )[:, :, 0]
+            shorter = np.minimum(STRIDE / np.abs(step / size).max(1, initial=0), 1)
+            h, step = h * shorter, step * shorter[:, None]
+        z, t, before = (z + step).clip(system.z_low, system.z_high), t + h, speed
         for record, part in ((times, t), (states, z), (shares, v)):
             record.append(part)
-        h = np.where(h > 1e-3 * np.minimum(t, 1 / system.fastest), h, 0)
-        h = h * np.clip(0.5 / np.nan_to_num(turn, nan=1), 0.5, 1.4)
+        h = np.where(h > 1e-3 * np.minimum(t, 1 / system.fastest), 1.3 * h, 0)
         if not (h > 0).any() or (t >= length).all():
             break
     # Frozen paths repeat their last node, and those repeats are spread over the time that is left.

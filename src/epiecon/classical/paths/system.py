@@ -17,6 +17,8 @@ from epiecon.numerics.differences import Differences
 
 LEEWAY = 1e-8
 """Limits are widened by this much, so that a state that is stuck on one has room inside them."""
+VAST = 140.0
+"""A difference of logarithms beyond which the smaller number is nothing beside the larger."""
 
 
 class System:
@@ -35,9 +37,13 @@ class System:
         self.z_low, self.z_high = self._limits(space.floor, space.max, LEEWAY)
         least, most = terminal_limits(self.equations)
         self.end_low, self.end_high = self._limits(least, most, LEEWAY)
-        # Closer than this to its min, a state underflows or is lost in rounding.
-        nearest = space.min + (1e-60 * (space.high - space.min)).maximum(1e-9 * space.min.abs())
-        self._deepest = space.coordinates(nearest.where(space.logged, -np.inf))
+        # Closer than this to a min that is not zero, a state is lost in rounding.
+        self._deepest = space.coordinates(
+            (space.min + 1e-9 * space.min.abs()).where(space.logged, -np.inf)
+        )
+        self._deepest = self._deepest.nan_to_num(-np.inf, neginf=-np.inf)
+        self._logs = np.flatnonzero(space.logged[self.moving].numpy())
+        self._half = space.half[self.moving].numpy()[self._logs]
         self.unit = self.hamiltonian.unit
         self.unit = self.hamiltonian.unit = self._usual_sizes(x)
         self.spans = self._frame(x)[1].abs().mean(0).numpy()
@@ -50,7 +56,7 @@ class System:
 
     def states(self, origin: Floats, t: Floats, z: Floats) -> Tensor:
         """`origin` is where each point's path began, and `t` the time since."""
-        space, x = self.space, np.array(origin.T, order="C")
+        space, x, z = self.space, np.array(origin.T, order="C"), self._shallower(z)
         for row, column in enumerate(self.moving):
             level = space.state(column, np.maximum(z[:, row], float(self._deepest[column])))
             x[column] = level.clip(float(space.min[column]), float(space.max[column]))
@@ -107,6 +113,23 @@ class System:
         start = self.hamiltonian.start(x)
         found = maximise(closeness, start, *equations.bounds(x), self.unit, rough=True)
         return found.where(found.isfinite(), start)
+
+    def _shallower(self, z: Floats) -> Floats:
+        """States that die out would underflow. Vast gaps between their logarithms are closed, and
+        the others kept, since the exposed and the infected still drive each other by their ratio.
+        """
+        if not any(
+            np.nanmin(z[:, row], initial=0) * half < -VAST
+            for row, half in zip(self._logs, self._half, strict=True)
+        ):
+            return z
+        depth, z = -z[:, self._logs] * self._half, z.copy(order="K")
+        order = depth.argsort(1)
+        gaps = np.diff(np.take_along_axis(depth, order, 1).clip(min=0), axis=1, prepend=0)
+        lift = np.empty_like(depth)
+        np.put_along_axis(lift, order, (gaps - VAST).clip(min=0).cumsum(1), 1)
+        z[:, self._logs] = -np.minimum(depth - lift, 4 * VAST) / self._half
+        return z
 
     def _frame(self, x: Tensor) -> tuple[Tensor, Tensor]:
         low, high = self.equations.bounds(x if self.equations.bounds_move else x[:1])

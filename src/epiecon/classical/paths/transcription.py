@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiecon.classical.paths.plans import Plans, Rows, midpoints
+from epiecon.classical.paths.plans import Plans, Rows, interpolate, midpoints
 from epiecon.classical.paths.system import System
 from epiecon.numerics.arrays import Floats
 
@@ -31,7 +31,7 @@ class Transcription(Rows):
     """At each node."""
     anchor: Floats
     bequest: Floats
-    """With no horizon, the last state is worth its price in mid-path and is tied to where it was,
+    """With no horizon, the last state is worth what its prices in mid-path foretell, and is tied to where it was,
     so that nothing is spent at the end."""
     worth: Floats
 
@@ -41,17 +41,8 @@ class Transcription(Rows):
         weight = discount[:, :-1] * (-np.expm1(-rate * h) / rate if rate else h)
         if not system.space.horizon:
             weight[:, -1] += discount[:, -1] / rate
-        middle = (plans.t < 0.6 * plans.t[:, -1:]).sum(1)
-        prices = plans.price[np.arange(len(plans))[:, None], middle[:, None] + [-1, 0]].mean(1)
-        return cls(
-            plans.origin,
-            plans.t,
-            weight,
-            discount,
-            plans.z[:, -1].copy(),
-            prices,
-            np.ones(len(plans)),
-        )
+        ending = plans.z[:, -1].copy(), last_prices(plans.t, plans.price, rate)
+        return cls(plans.origin, plans.t, weight, discount, *ending, np.ones(len(plans)))
 
     @property
     def share(self) -> Floats:
@@ -65,9 +56,12 @@ class Transcription(Rows):
         if system.space.horizon:
             utility += self.discount[:, -1] * system.prize(*self._end(z))[:, 0]
             return utility, -utility / self.worth, defect
+        return utility, self.ending(z) - utility / self.worth, defect
+
+    def ending(self, z: Floats) -> Floats:
+        """The cost of the last state, if there is no horizon."""
         gap, (price, tie) = z[:, -1] - self.anchor, self._ending()
-        ending = (tie * np.hypot(1, gap) - price * gap).sum(1)
-        return utility, ending - utility / self.worth, defect
+        return (tie * np.hypot(1, gap) - price * gap).sum(1)
 
     def slopes(self, system: System, z: Floats, v: Floats, price: Floats) -> Slopes:
         """`price` is the slope of the cost to go at each node."""
@@ -101,3 +95,11 @@ class Transcription(Rows):
 
     def _end(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         return self.origin, self.t[:, -1], z[:, -1]
+
+
+def last_prices(t: Floats, price: Floats, rate: float) -> Floats:
+    """Carried forward from mid-path, at the growth that they have there."""
+    dates = t[:, -1:] * np.array([0.4, 0.6])
+    early, late = interpolate(dates, midpoints(t), midpoints(price)).transpose(1, 0, 2)
+    growth = np.where(early * late > 0, late / early, 1)
+    return late * np.clip(growth, 0.5, np.maximum(np.exp(0.18 * rate * t[:, -1:]), 1)) ** 2

@@ -6,16 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.classical.grid import GridSolution, fits_grid, solve_grid
+from epiecon.classical.grid import GridSolution
 from epiecon.hjb.declared.problem import DeclaredProblem
 from epiecon.hjb.declared.walking import Decision, visits
-from epiecon.model.tolerance import Tolerance
-from epiecon.runs.errors import ConvergenceError
 
-COARSE = Tolerance(value=3e-3, controls=3e-2)
-NODES = {1: 1_000, 2: 5_000, 3: 15_000}
-NODES_AT_A_DATE = {1: 250, 2: 1_300, 3: 6_000}
-"""By the number of continuous states, for each combination of discrete ones."""
 USELESS = 0.05
 """The relative error from which the grid would mislead more than it guides."""
 ANCHORS, PATHS, STEPS = 4000, 256, 80
@@ -32,17 +26,8 @@ class GridPolicy:
         return Decision(self.grid.answers(x)[:, 0], self.grid.gradient(x), u, u, residual.double())
 
 
-def anchor_to_grid(problem: DeclaredProblem, rng: np.random.Generator, deadline: float) -> None:
-    """Nothing is anchored if the model is too large for a grid, or the grid fails."""
+def anchor_to_grid(problem: DeclaredProblem, grid: GridSolution, rng: np.random.Generator) -> None:
     equations, space = problem.equations, problem.space
-    if not fits_grid(equations):
-        return
-    nodes = (NODES_AT_A_DATE if space.horizon else NODES)[len(space.moving)]
-    nodes *= int(np.prod([len(levels) for levels in space.levels.values()]))
-    try:
-        grid = solve_grid(problem.choice, COARSE, max_nodes=nodes, deadline=deadline)
-    except ConvergenceError:
-        return
     x = equations.draw(ANCHORS // 2, rng, problem.edges() / 2)
     later = visits(GridPolicy(problem, grid), x[:PATHS], STEPS, ANCHORS // 2, rng)
     if len(later):

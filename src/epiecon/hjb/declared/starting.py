@@ -1,8 +1,11 @@
 """What happens before the first step: the baseline, the scales, and a fit to the anchors."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 
+from epiecon.classical.grid import GridSolution
 from epiecon.hjb.declared.gridded import anchor_to_grid
 from epiecon.hjb.declared.problem import DeclaredValue
 from epiecon.hjb.gauss_newton import LevenbergMarquardt
@@ -15,18 +18,16 @@ def make_ready(
     value: DeclaredValue,
     fitted: bool,
     rng: np.random.Generator,
-    deadline: float = np.inf,
-    gridded: bool = True,
+    grid: Callable[[], GridSolution | None] = lambda: None,
 ) -> None:
     """`fitted` is whether the baseline may be more than a constant or logarithms.
 
-    If `gridded`, a model with shocks and no anchors gets them from a grid, by the deadline.
+    A model with shocks gets its anchors from the `grid`, unless its baseline is exact.
     """
     problem = value.problem
     problem.calibrate(fitted)
-    shocked = problem.stochastic or problem.jumping
-    if gridded and shocked and problem.anchors is None and not problem.exact:
-        anchor_to_grid(problem, rng, deadline)
+    if not (problem.equations.deterministic or problem.exact) and (solved := grid()):
+        anchor_to_grid(problem, solved, rng)
     # Paths under the baseline may stray far, so they do not set the inputs' scale.
     x = problem.equations.draw(4096, rng)
     if problem.anchors is not None:
