@@ -12,6 +12,8 @@ from scipy.linalg import solve_continuous_are
 from scipy.optimize import minimize_scalar
 
 from epiecon.classical.grid import GridSolution, fits_grid, solve_grid
+from epiecon.classical.grid.scaling import scaling_of
+from epiecon.classical.grid.shortfall import shortfall
 from epiecon.custom import Control, Discrete, Jump, Model, State
 from epiecon.model.equations import Equations
 from epiecon.model.hamiltonian import Hamiltonian
@@ -222,6 +224,121 @@ class Gaps(Model):
         return {"gap": u.push}
 
 
+class Premium(Portfolio):
+    """The Sharpe ratio reverts to a mean, and rises when stocks fall."""
+
+    def states(self):
+        return super().states() | {"sharpe": State(0, 0.6)}
+
+    def controls(self):
+        return {"c": Control(min=0), "share": Control(min=0, max=1)}
+
+    def drift(self, x, u):
+        return {"w": (0.02 + 0.2 * u.share * x.sharpe) * x.w - u.c, "sharpe": 0.09 - 0.3 * x.sharpe}
+
+    def diffusion(self, x, u):
+        return {"w": {"market": 0.2 * u.share * x.w}, "sharpe": {"market": -0.12, "news": 0.09}}
+
+
+class Earner(Model):
+    """Assets, consumption and the wage all grow together."""
+
+    discount = 0.08
+
+    def states(self):
+        return {"a": State(0, 5, min=0), "wage": State(0.5, 2, min=0)}
+
+    def controls(self):
+        return {"c": Control(min=0)}
+
+    def payoff(self, x, u):
+        return -1 / u.c
+
+    def drift(self, x, u):
+        return {"a": 0.02 * x.a + x.wage - u.c, "wage": 0.01 * x.wage}
+
+    def diffusion(self, x, u):
+        return {"wage": 0.1 * x.wage}
+
+
+class Income(Earner):
+    def states(self):
+        return {"a": State(0, 10, min=0), "z": State(-0.4, 0.4)}
+
+    def drift(self, x, u):
+        return {"a": 0.03 * x.a + x.z.exp() - u.c, "z": -0.3 * x.z}
+
+    def diffusion(self, x, u):
+        return {"z": 0.15}
+
+
+@pytest.fixture(params=["one node", "differences"])
+def either_way(request, monkeypatch):
+    if request.param == "differences":
+        monkeypatch.setattr("epiecon.classical.grid.terms.scaling_of", lambda _: None)
+
+
+def residual(model, grid, x):
+    """Of the HJB equation as declared, relative to the pay-off."""
+    equations, answers = Equations(model), grid.answers(x)
+    u, nudges = answers[:, 1:], 1e-3 * torch.eye(x.shape[1]).double()
+    hessian = torch.stack([grid.gradient(x + d) - grid.gradient(x - d) for d in nudges], 1) / 2e-3
+    loadings, payoff = equations.diffusion(x, u), equations.payoff(x, u)
+    risk = torch.einsum("nks,nkl,nls->n", loadings, hessian, loadings) / 2
+    moves = (equations.drift(x, u) * grid.gradient(x)).sum(1) + risk
+    return ((payoff + moves - model.discount * answers[:, 0]) / payoff).abs()
+
+
+@pytest.mark.parametrize("model", [Premium(), Earner()])
+def test_a_state_that_only_sets_the_scale_needs_one_node(model):
+    grid, x = solved(model), points(model)
+    x = x[x[:, 0] > 0.2]
+    assert sorted(grid.mesh.shape)[:2] == [1, 1]
+    assert (grid.errors(x)[:, 0] < 1e-4 * grid.answers(x)[:, 0].abs()).all()
+    assert residual(model, grid, x).max() < 1e-3
+    restored = GridSolution.restore(hamiltonian_of(model), grid.state_dict())
+    assert restored.answers(x).equal(grid.answers(x))
+    assert grid.policy(x).allclose(grid.answers(x)[:, 1:], atol=1e-2)
+
+
+def test_a_scale_that_fails_only_far_from_the_domain_is_not_used():
+    class Taxed(Portfolio):
+        def drift(self, x, u):
+            return {"w": super().drift(x, u)["w"] - 0.01 * (x.w - 1e3).clamp(min=0)}
+
+    class Capped(Portfolio):
+        def controls(self):
+            return {"c": Control(min=0, max=50), "share": Control()}
+
+    assert scaling_of(Equations(Portfolio())).power == pytest.approx(-2)
+    assert scaling_of(Equations(Taxed())) is None and scaling_of(Equations(Capped())) is None
+
+
+def test_growth_that_outruns_the_discount_has_no_value():
+    with pytest.raises(ConvergenceError, match="not finite"):
+        solved(Portfolio(risk_aversion=0.5, discount=0.01), 500)
+
+
+@pytest.mark.slow
+def test_nodes_gather_where_a_borrowing_limit_stops_binding():
+    grid = solved(Income())
+    x = torch.column_stack([torch.zeros(200), torch.linspace(-0.4, 0.4, 200)]).double()
+    assert (grid.errors(x)[:, 1] < 1e-3 * grid.answers(x)[:, 1]).all()
+    assert grid.nodes < 150_000
+
+
+def test_a_switch_of_a_control_does_not_call_for_a_finer_grid():
+    grid = solved(Treatment())
+    assert grid.nodes < 10_000 and shortfall(grid, Tolerance()).worst <= 1
+
+
+def test_the_deadline_holds():
+    started = time.perf_counter()
+    solved(Income(), value=1e-9, controls=1e-9, deadline=started + 3)
+    assert time.perf_counter() < started + 6
+
+
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize("unit", [1.0, 1e-6])
 def test_a_portfolio_is_solved_in_any_units(unit):
     model = Portfolio(unit=unit)
@@ -233,6 +350,7 @@ def test_a_portfolio_is_solved_in_any_units(unit):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("either_way")
 def test_a_control_may_set_the_size_of_a_jump():
     model = Crashes()
     x = points(model)
@@ -326,6 +444,7 @@ def test_a_solution_survives_a_round_trip():
     restored = GridSolution.restore(hamiltonian_of(model), state)
     assert restored.answers(x).equal(grid.answers(x))
     assert restored.errors(x).equal(grid.errors(x))
+    assert sum(part.nbytes for part in state.values()) < 45 * len(grid.fields)
 
 
 def test_what_cannot_be_solved_is_refused():

@@ -6,6 +6,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 
 from epiecon.classical.grid.level import Level, Problem
 from epiecon.classical.grid.mesh import Mesh
+from epiecon.classical.grid.packing import packed, single, unpacked
 from epiecon.classical.grid.solution import UNKNOWN, GridSolution
 from epiecon.classical.grid.terms import Terms
 from epiecon.numerics.arrays import Floats
@@ -46,6 +47,8 @@ def conclude(
     finest, mesh = levels[-1], levels[-1].mesh
     fields, margins = finest.fields.copy(), np.full_like(finest.fields, np.inf)
     sample, order = mesh.reader(problem.terms.sample, 2, True), None
+    # Errors in time and in space have different orders, and may cancel in a change.
+    trusted = 1 if problem.terms.space.horizon else 2
     # One field at a time, and the value last: with many dates, all at once would fill the memory.
     for number in reversed(range(fields.shape[2])):
         part = np.s_[:, :, number : number + 1]
@@ -56,10 +59,13 @@ def conclude(
         order = order or _order(sample, finest.value, *_changes(levels, np.s_[:, :, :1]), *ratios)
         former, change = _changes(levels, part)
         step = change / (ratios[1] ** order - 1)
-        moved = change + step - former / (ratios[0] ** order - 1)
-        # The first term is the error if the order is only one; the second guards against luck.
-        slow = np.where(moved * change > 0, 1 / (ratios[1] - 1), 1)
-        margin = np.maximum(np.abs(moved) * slow, np.abs(step) / 2)
+        earlier = former / (ratios[0] ** order - 1)
+        moved = change + step - earlier
+        # Errors shrink as they were seen to nearby, but only up to the trusted order.
+        shrinks = _widened(mesh, np.abs(step)) / _widened(mesh, np.abs(earlier))
+        shrinks = np.fmax(np.fmin(shrinks, 1 / ratios[1]), ratios[1] ** -trusted)
+        # The second term guards against an extrapolation that stood still by luck.
+        margin = np.maximum(np.abs(moved) * shrinks / (1 - shrinks), np.abs(step) / 2**trusted)
         fields[part] += step
         margins[part] = SAFETY * (_widened(mesh, margin) + edges)
     margins[:, :, 0] += _widened(mesh, finest.doubt[:, :, :1])[:, :, 0] + finest.doubt[:, :, 1]
@@ -76,9 +82,9 @@ def conclude(
     )
     arrays = (
         fields,
-        np.fmin(margins, UNKNOWN, out=margins),
-        finest.policy,
-        np.fmin(spoilt, UNKNOWN),
+        unpacked(packed(np.fmin(margins, UNKNOWN, out=margins))),
+        single(finest.policy),
+        unpacked(packed(np.fmin(spoilt, UNKNOWN))),
         _held(problem.terms, finest),
     )
     return GridSolution(problem.terms, mesh, *(a.reshape(-1, a.shape[2]) for a in arrays))
@@ -91,10 +97,10 @@ def _changes(levels: list[Level], part: tuple[slice, ...]) -> tuple[Floats, Floa
     return middle - coarse, finest.fields[part] - middle
 
 
-def _held(terms: Terms, level: Level) -> Floats:
-    """One where the policy keeps a state on its limit, at a node and at those beside it."""
+def _held(terms: Terms, level: Level) -> np.ndarray:
+    """True where the policy keeps a state on its limit, at a node and at those beside it."""
     mesh = level.mesh
-    held = np.zeros((len(mesh.dates), mesh.size, len(mesh.axes)))
+    held = np.zeros((len(mesh.dates), mesh.size, len(mesh.axes)), dtype=bool)
     for k, axis in enumerate(mesh.axes):
         ends = np.array([0, len(axis.nodes) - 1])[list(axis.walls)]
         rows = np.flatnonzero(np.isin(mesh.index[:, k], ends))

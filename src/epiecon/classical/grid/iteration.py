@@ -16,6 +16,8 @@ CORRECTIONS = 4
 PATIENCE = 6
 ASTRAY = 0.03
 """A value that still moves by this share of itself has not been found."""
+WALL_SLACK = 30.0
+"""A slope at a limit may change this much more than the value."""
 FAR_SLACK = 3e3
 """Outside the domain, a change may be this much larger."""
 
@@ -80,8 +82,10 @@ class Howard:
         slack = np.where(self.inside, 1, 10 if patient else FAR_SLACK)
         highest, spreading = np.full(len(value), -np.inf), 0.0
         precision = self.precision if scheme.sharp else 1e-4
+        began = time.perf_counter()
         for number in range(rounds):
-            if time.perf_counter() > self.deadline:
+            now = time.perf_counter()
+            if now + (now - began) / max(number, 1) > self.deadline:
                 raise OutOfTime
             chosen = bool(number or smooth)
             if chosen:
@@ -100,9 +104,12 @@ class Howard:
             highest, spreading = np.maximum(highest, value), gains[self.inside].max(initial=0)
             if not chosen:
                 continue
-            if worst < precision and (scan or smooth):
+            # The cells at a limit may be so narrow that their slopes move after the value rests.
+            tilting = _tilting(scheme, before, value, self.inside) / WALL_SLACK
+            if max(worst, tilting) < precision and (scan or smooth):
                 break
-            record, stale = (worst, 0) if worst < 0.8 * record else (record, stale + 1)
+            moving = max(worst, tilting)
+            record, stale = (moving, 0) if moving < 0.8 * record else (record, stale + 1)
             stale *= advance < max(precision, worst / 2)
             if scheme.sharp and stale >= PATIENCE:
                 break
@@ -130,3 +137,15 @@ class Howard:
         if not np.isfinite(value).all():
             raise ConvergenceError("The value on the grid is not finite.")
         return value
+
+
+def _tilting(scheme: Scheme, before: Floats, value: Floats, inside: np.ndarray) -> float:
+    """The largest relative change of a slope at a limit."""
+    sites, mesh = scheme.sites, scheme.mesh
+    rows, axes = np.nonzero(sites.on_wall & inside[:, None])
+    if not (scheme.sharp and len(rows)):
+        return 0.0
+    inner = rows + sites.inward[rows, axes].astype(int) * np.array(mesh.strides)[axes]
+    old, new = before[inner] - before[rows], value[inner] - value[rows]
+    flat = 0.01 * scheme.terms.worth * mesh.widths[rows, axes] / sites.extent[rows, axes]
+    return float((np.abs(new - old) / (np.abs(new) + flat)).max())

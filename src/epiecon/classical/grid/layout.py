@@ -1,11 +1,12 @@
 """Where the nodes go: evenly over the domain, ever wider beyond it, and densely at a limit."""
 
+import copy
 import math
 from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from epiecon.classical.grid.blame import Blame
 from epiecon.classical.grid.mesh import Axis, Mesh
@@ -18,6 +19,10 @@ FEWEST_CELLS = 7
 TABLE = 20_001
 GRADING = 15.0
 """On an axis of this many cells, each is at most e times as wide as its neighbour."""
+CROWDING = 5.0
+"""One focusing makes cells at most this many times narrower than the others."""
+FEW = 0.15
+BINS = 100
 
 
 class Span(NamedTuple):
@@ -82,7 +87,34 @@ class Layout:
             density = np.interp(steps[1:], np.linspace(0, 1, len(need)), need + need.mean() / 2)
             self._calendar = shares, np.append(0, np.cumsum(density)) / density.sum()
             excess = 3 * blame.dates.sum() / sum(part.sum() for part in blame.axes)
-            self._thinning = float(np.clip(excess**0.5, 1, 2))
+            self._thinning = float(np.clip(excess**0.5, 1, 4 if len(self.spans) == 1 else 2))
+
+    def focused(self, x: Floats, excess: Floats) -> "Layout | None":
+        """With nodes and dates crowded around the states whose errors stand out, if few do.
+
+        Errors that are widespread arise somewhere along the paths, and not where they are seen.
+        """
+        known = np.isfinite(excess)
+        x, excess = x[known], excess[known]
+        if not 0 < np.count_nonzero(excess > 1) < FEW * len(excess):
+            return None
+        least = max(excess.max() / CROWDING**2, np.median(excess), 0.25)
+        wanted = np.sqrt(np.maximum(excess / least, 1))
+        z = self.space.coordinates(torch.from_numpy(self.terms.reduced(x)[0])).numpy()
+        lines = [(z[:, s.column], *t) for s, t in zip(self.spans, self._tables, strict=True)]
+        found = [_crowded(*line, wanted) for line in lines]
+        if self.space.horizon:
+            found.append(_crowded(x[:, -1] / self.space.horizon, *self._calendar, wanted, True))
+        if max((gain for _, gain in found), default=0) < 1.7:
+            return None
+        focused = copy.copy(self)
+        focused._tables = [
+            (along, _graded(along, counts, 3 * GRADING, 4 * CROWDING))
+            for (along, _), (counts, _) in zip(self._tables, found, strict=False)
+        ]
+        if self.space.horizon:
+            focused._calendar = self._calendar[0], np.append(0, np.cumsum(found[-1][0]))
+        return focused
 
     def mesh(self, nodes: float) -> Mesh:
         """With about this many nodes at each date, and no more."""
@@ -151,14 +183,30 @@ class Layout:
         return bool((self.terms.fastest(x, self.terms.room(x), outward) >= 0).any())
 
 
-def _graded(z: Floats, counts: Floats) -> Floats:
+def _crowded(
+    at: Floats, along: Floats, cells: Floats, wanted: Floats, onward: bool = False
+) -> tuple[Floats, float]:
+    """Shares of the cells, with as many more as `wanted` near `at`, and the greatest gain."""
+    cells, need = cells / cells[-1], np.ones(BINS)
+    np.maximum.at(
+        need, np.minimum(np.interp(at, along, cells) * BINS, BINS - 1).astype(int), wanted
+    )
+    # An error at one date was made at the later ones.
+    need = np.maximum.accumulate(need) if onward else need
+    need = gaussian_filter1d(maximum_filter1d(need, 5), 2, mode="nearest")
+    middles = (cells[1:] + cells[:-1]) / 2
+    counts = np.diff(cells) * np.interp(middles, (np.arange(BINS) + 0.5) / BINS, need)
+    return counts / counts.sum(), float(need.max() / need.mean())
+
+
+def _graded(z: Floats, counts: Floats, grading: float = GRADING, finest: float = 4) -> Floats:
     """The running total of the counts of cells, with more of them wherever they widen abruptly."""
     middle, spans = (z[1:] + z[:-1]) / 2, np.diff(z)
     # Next to a limit the cells are meant to widen fast, so the narrowest set no pace.
     wanted, total = spans / np.maximum(counts, 1e-300), counts.sum()
-    wanted = np.maximum(wanted, np.interp(0, middle, wanted) / 4)
+    wanted = np.maximum(wanted, np.interp(0, middle, wanted) / finest)
     for _ in range(5):
-        rise = GRADING / total * middle
+        rise = grading / total * middle
         from_below = np.minimum.accumulate(wanted - rise) + rise
         from_above = np.minimum.accumulate((wanted + rise)[::-1])[::-1] - rise
         graded = np.maximum(counts, spans / np.minimum(from_below, from_above))

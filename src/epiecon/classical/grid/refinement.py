@@ -11,6 +11,7 @@ from epiecon.classical.grid.estimate import conclude, cut_effect
 from epiecon.classical.grid.iteration import OutOfTime
 from epiecon.classical.grid.layout import Layout
 from epiecon.classical.grid.level import Level, Problem
+from epiecon.classical.grid.shortfall import Shortfall, shortfall
 from epiecon.classical.grid.solution import GridSolution
 from epiecon.classical.grid.terms import Terms
 from epiecon.model.equations import Equations
@@ -19,13 +20,16 @@ from epiecon.model.tolerance import Tolerance
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.errors import ConvergenceError, InputError
 
-MOST_NODES = {1: 50_000, 2: 250_000, 3: 700_000}
-MOST_NODES_AT_A_DATE = {1: 6_000, 2: 24_000, 3: 30_000}
+MOST_NODES = {1: 50_000, 2: 640_000, 3: 700_000}
+MOST_NODES_AT_A_DATE = {1: 12_000, 2: 24_000, 3: 30_000}
 FEWEST_NODES = {1: 60, 2: 500, 3: 1_500}
 RATIO = {1: 2.0, 2: 1.6, 3: 1.42}
 """Between the cells of one grid and the next. All four go by the number of axes with nodes."""
 MOST_COMBINATIONS = 200
 WIDEST = 4.0
+LEAST_RATIO = 1.25
+"""A grid that is cut down to fit the time is still this much finer than the last."""
+FOCUSINGS = 2
 
 
 def fits_grid(equations: Equations) -> bool:
@@ -55,9 +59,11 @@ def solve_grid(
     layout, best, start = Layout(terms), None, None
     levels: list[Level] = []
     effect, before, number = math.inf, math.inf, 0
+    missed: Shortfall | None = None
+    focusings, unfocused = 0, None
     try:
         while number < len(sizes):
-            if not levels:
+            if not levels and not focusings:
                 # A trial shows where paths go, and where the value bends.
                 trial = layout.mesh(sizes[1])
                 start = problem.solve(trial, None)
@@ -69,25 +75,49 @@ def solve_grid(
                 continue
             levels = [*levels[-2:], problem.solve(mesh, levels[-1] if levels else start)]
             needed = time.perf_counter() - started
-            if len(levels) == 1:
+            if len(levels) == 1 or (focusings and len(levels) == 2):
                 continue
             if effect > tolerance.value / 4 and (number < len(sizes) or effect == math.inf):
                 cut = mesh, cut_effect(problem, levels[-1])
                 before, effect = effect, _relative(terms, levels[-1], cut[1])
-            # After a widening, the narrower answer stands until the wider one has an error.
-            if len(levels) == 3 or reach == 1 or best is None:
+            # An earlier answer stands until a later one has smaller errors.
+            if len(levels) == 3:
+                found = conclude(problem, levels, cut, tolerance.value)
+                if number == len(sizes) and not focusings and effect <= tolerance.value / 2:
+                    return found
+                latest = shortfall(found, tolerance)
+                if missed is None or latest.rank <= missed.rank or not focusings:
+                    best, missed = found, latest
+                elif unfocused:
+                    (layout, levels, needed), focusings = unfocused, FOCUSINGS
+                unfocused = None
+                if latest.worst <= 1:
+                    break
+            elif reach == 1:
                 best = conclude(problem, levels, cut, tolerance.value)
             # Wide cells carry paths too far, so only an effect that refining keeps is real.
             if max(tolerance.value / 2, before / 2) < effect and reach < WIDEST:
                 reach *= 2
                 layout, levels, number = Layout(terms, reach), [], max(number - 3, 0)
-                effect = math.inf
+                effect, focusings = math.inf, 0
                 continue
-            if len(levels) == 3 and _meets(best, tolerance):
+            if len(levels) < 3 or number == len(sizes):
+                continue
+            # The work grows a little faster than the nodes, and with a horizon so do the dates.
+            count = max(len(terms.free), 1)
+            steepness = 1.2 + (1 / count if equations.space.horizon else 0)
+            spare = max(deadline - time.perf_counter(), 0) / needed
+            # Coarse grids cannot tell where the errors will stay, and a focus takes three anew.
+            ripe = number >= len(sizes) - 4 + focusings and focusings < FOCUSINGS
+            ripe &= count < 3 and latest.worst > 2 and spare > 3
+            if ripe and (focused := layout.focused(*latest)):
+                unfocused, start = (layout, levels, needed), levels[-1]
+                layout, levels, number, focusings = focused, [], number - 3, focusings + 1
+                continue
+            growth = (0.8 * spare) ** (1 / steepness)
+            if growth < LEAST_RATIO**count:
                 break
-            # The next grid takes at least twice as long.
-            if time.perf_counter() + 2 * needed > deadline and len(levels) == 3:
-                break
+            sizes[number] = min(sizes[number], growth * sizes[number - 1])
     except OutOfTime:
         if best is None:
             raise ConvergenceError(
@@ -121,15 +151,3 @@ def _relative(terms: Terms, level: Level, change: Floats) -> float:
     value = reader @ level.value.ravel()
     size = np.maximum(np.abs(value), max(value.std(), 1e-6 * terms.worth))
     return float((reader @ change[:, :, 0].ravel() / size).max())
-
-
-def _meets(solution: GridSolution, tolerance: Tolerance) -> bool:
-    """With room to spare, for the states that were not tried."""
-    everywhere = solution.terms.equations.draw(2048, np.random.default_rng(1), edges=0.2)
-    for x in (everywhere[:128], everywhere):
-        answers = solution.answers(x)
-        size = answers.abs().maximum(answers.std(0))
-        limits = torch.tensor([tolerance.value] + [tolerance.controls] * (answers.shape[1] - 1))
-        if not (solution.errors(x) <= 0.8 * limits * size).all():
-            return False
-    return True

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy import sparse
 from torch import Tensor
 
 from epiecon.classical.grid.choice import Choice
 from epiecon.classical.grid.mesh import Axis, Mesh
+from epiecon.classical.grid.packing import packed, unpacked
 from epiecon.classical.grid.sites import allowance, priced
 from epiecon.classical.grid.steps import LEAST, MOST
 from epiecon.classical.grid.terms import Terms
@@ -19,7 +21,6 @@ BATCH = 4096
 HOPELESS = 100.0
 UNKNOWN = 1e300
 """Stands for an infinite margin, which could not be interpolated."""
-ARRAYS = ("fields", "margins", "controls", "spoilt", "held")
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,12 @@ class GridSolution:
     """As in a `Level`, but extrapolated."""
     margins: Floats
     """The error of each field."""
-    controls: Floats
+    controls: np.ndarray
+    """In single precision: they only start the search for the best."""
     spoilt: Floats
     """The error from cuts and that from breaches, each as a multiple of what may be ignored."""
-    held: Floats
-    """One where a limit of each state binds."""
+    held: np.ndarray
+    """True where a limit of each state binds."""
 
     @property
     def nodes(self) -> int:
@@ -108,7 +110,8 @@ class GridSolution:
         return torch.from_numpy(self._read(self.spoilt, at, 2)[:, 1] <= HOPELESS)
 
     def state_dict(self) -> dict[str, Tensor]:
-        state: dict[str, Any] = {name: getattr(self, name) for name in ARRAYS}
+        state: dict[str, Any] = {"fields": self.fields, "controls": self.controls}
+        state |= {"margins": packed(self.margins), "spoilt": packed(self.spoilt), "held": self.held}
         state |= {f"axis{k}": axis.nodes for k, axis in enumerate(self.mesh.axes)}
         state |= {"dates": self.mesh.dates, "walls": [axis.walls for axis in self.mesh.axes]}
         return {name: torch.from_numpy(np.array(part)) for name, part in state.items()}
@@ -126,11 +129,15 @@ class GridSolution:
         if terms.scaling and terms.anchor is not None:
             axes[terms.anchor] = replace(axes[terms.anchor], power=terms.scaling.power)
         mesh = Mesh(terms.space, axes, _array(state["dates"]))
-        return cls(terms, mesh, *(_array(state[name]) for name in ARRAYS))
+        fields, controls, held = (_array(state[name]) for name in ("fields", "controls", "held"))
+        margins, spoilt = (unpacked(_array(state[name])) for name in ("margins", "spoilt"))
+        return cls(terms, mesh, fields, margins, controls, spoilt, held)
 
     def _read(self, field: Floats, x: Floats, points: int) -> Floats:
         batches = [x[first : first + BATCH] for first in range(0, max(len(x), 1), BATCH)]
-        return np.concatenate([self.mesh.reader(at, points, True) @ field for at in batches])
+        return np.concatenate(
+            [_applied(self.mesh.reader(at, points, True), field) for at in batches]
+        )
 
     def _fields(self, x: Floats) -> Floats:
         return self._read(self.fields, x, 4)
@@ -164,6 +171,13 @@ class GridSolution:
 
             choice.gain = gain
         return choice.improve(start, 20, True, 1e-5)
+
+
+def _applied(reader: sparse.csr_array, field: np.ndarray) -> Floats:
+    """The product, without a copy of the whole of a field that is not in double precision."""
+    if field.dtype == np.float64:
+        return reader @ field
+    return np.add.reduceat(reader.data[:, None] * field[reader.indices], reader.indptr[:-1])
 
 
 def _array(x: Tensor) -> Any:
