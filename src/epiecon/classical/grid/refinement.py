@@ -91,7 +91,7 @@ def solve_grid(
                 elif unfocused:
                     (layout, levels, needed), focusings = unfocused, FOCUSINGS
                 unfocused = None
-                if latest.worst <= 1:
+                if latest.met:
                     break
             elif reach == 1:
                 best = conclude(problem, levels, cut, tolerance.value)

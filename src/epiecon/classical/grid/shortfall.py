@@ -30,6 +30,11 @@ class Shortfall(NamedTuple):
         return float(self.excess.max())
 
     @property
+    def met(self) -> bool:
+        """Where errors have a narrow peak, a state that was not tried may lie nearer its top."""
+        return self.worst + (self.worst - float(np.quantile(self.excess, 0.997))) <= 1
+
+    @property
     def rank(self) -> tuple[int, float]:
         """Less is better, even if some errors are infinite."""
         known = np.isfinite(self.excess)
