@@ -5,6 +5,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_are
 
 from epiecon.classical.paths import starts
@@ -147,6 +148,43 @@ def test_debt_is_allowed_until_a_bequest_forbids_it():
     assert optimum(Life(), [1.0, 0.0]).answers[0] == pytest.approx(
         [-(years**2) / 41, 41 / years], rel=1e-5
     )
+
+
+@pytest.mark.parametrize("lowest", [0, 1e-3])
+def test_an_epidemic_with_a_latent_stage_may_die_out_or_never_start(lowest):
+    class Latent(Model):
+        discount = 0.1
+
+        def states(self):
+            infected = State(lowest, 0.05, min=0)
+            return {"s": State(0.5, 1, min=0), "e": State(1e-3, 0.05, min=0), "i": infected}
+
+        def controls(self):
+            return {"masks": Control(min=0, max=1)}
+
+        def payoff(self, x, u):
+            return -x.i - u.masks
+
+        def drift(self, x, u):
+            infections = 45 * (1 - 1e-3 * u.masks) * x.s * x.i
+            return {"s": -infections, "e": infections - 60 * x.e, "i": 60 * x.e - 18 * x.i}
+
+    class Immediate(Latent):
+        def drift(self, x, u):
+            infections = 45 * (1 - 1e-3 * u.masks) * x.s * x.i
+            return {"s": -infections, "e": 0, "i": infections - 18 * x.i}
+
+    def unmasked(t, y):
+        s, e, i, _ = y
+        return [-45 * s * i, 45 * s * i - 60 * e, 60 * e - 18 * i, -np.exp(-0.1 * t) * i]
+
+    if lowest:
+        value = solve_ivp(unmasked, (0, 9), [0.9, 0.01, 0.01, 0], rtol=1e-10, atol=1e-14).y[-1, -1]
+        assert optimum(Latent(), [0.9, 0.01, 0.01]).answers[0] == pytest.approx(
+            [value, 0], rel=3e-5
+        )
+    else:
+        assert optimum(Immediate(), [0.9, 0.01, 0]).answers[0] == pytest.approx([0, 0], abs=1e-7)
 
 
 @given(st.integers(0, 1000))

@@ -26,7 +26,7 @@ def diagnose(scores: Sequence[float], limit: str | None) -> tuple[str, str]:
     """A word for the state of an unverified run, and advice. `limit` is the key that ended it."""
     resume = f"raise {limit} and add --resume"
     if limit is None:
-        return "stalled", "More training did not mend the checks that failed: see their advice."
+        return "stalled", "More training will not mend the checks that failed: see their advice."
     if len(scores) <= WINDOW:
         return "cut short", f"It had too few rounds to be judged: {resume}."
     best, before = min(scores), min(scores[:-WINDOW])

@@ -17,6 +17,8 @@ from epiecon.numerics.arrays import Floats
 from epiecon.runs.errors import InputError, suggest
 
 TIME = "t"
+TINY = 1e-300
+"""Keeps the logarithm of a state at its min finite."""
 RESERVED = (TIME, "value", "in_domain")
 
 
@@ -140,7 +142,9 @@ class Space(Layout):
     def _straight(self, x: Tensor) -> Tensor:
         if not self.logged.any():
             return x
-        return torch.where(self.logged, torch.where(self.logged, x - self._origin, 1).log(), x)
+        return torch.where(
+            self.logged, torch.where(self.logged, x - self._origin, 1).add(TINY).log(), x
+        )
 
 
 def require_sound_names(states: Any, controls: Any) -> None:

@@ -64,7 +64,8 @@ def require_defined_paths(hamiltonian: Hamiltonian) -> None:
             later.isfinite().all(1) & (step[:, 0] > 0) & (later[:, -1] <= (space.horizon or np.inf))
         )
         x, faded = later.where(going[:, None], x), faded + (rate * step[:, 0]).nan_to_num(0)
-    for row in lost.view(len(LEVELS), -1).all(0).nonzero()[:1, 0] + STARTS * (len(LEVELS) // 2):
+    for start in lost.view(len(LEVELS), -1).all(0).nonzero()[:1, 0].tolist():
+        row = start + STARTS * (len(LEVELS) // 2)
         raise InputError(
             f"In {equations.name}, {_culprit(equations, x[[row]], u[[row]])} is NaN at "
             f"{space.describe(x[row])}, where paths go under every policy that was tried. Make it "

@@ -61,22 +61,23 @@ class Contest:
         best = self.rivals.best
         return self.atlas.whole.loosened(100).allows(best.errors, best.answers).mean() > 0.5
 
+    @np.errstate(invalid="ignore")
     def checks(self, answers: Answers, claimed: Floats, doubt: Floats | None = None) -> list[Check]:
         """`doubt` holds the claim's own estimates of its errors. A claim that has none is checked
         in other ways too, and here only as far as the rivals are certain.
         """
         yardstick, equations, best = self.atlas.whole, self.atlas.system.equations, self.rivals.best
-        gaps, unsure = (
-            yardstick.relative(e, claimed) for e in (claimed - best.answers, best.errors)
-        )
+        size = np.fmin(np.abs(claimed), np.abs(best.answers))
+        gaps, unsure = (yardstick.relative(e, size) for e in (claimed - best.answers, best.errors))
         # An accurate rival's error counts against the claim, and a rough one's in its favour.
         accurate = unsure <= yardstick.limits / 3
-        errors = np.where(accurate, gaps + unsure * (doubt is None), np.fmax(gaps - 3 * unsure, 0))
+        against = gaps + unsure if doubt is None else gaps
+        errors = np.where(accurate, against, np.fmax(gaps - 3 * unsure, 0))
         errors[np.isnan(claimed)] = np.nan
         if doubt is not None:
             errors = np.maximum(errors, yardstick.relative(doubt, claimed))
         errors = beside_jumps(equations, answers, self.x, errors, yardstick)
-        lead = yardstick.relative(np.fmax(best.floor - claimed[:, 0], 0)[:, None], claimed)[:, :1]
+        lead = yardstick.relative(np.fmax(best.floor - claimed[:, 0], 0)[:, None], size)[:, :1]
         lost = OUT_OF_TIME if self.late else "" if np.isfinite(errors).all() else NO_PATH
         limits, where = yardstick.tolerance, f"at worst of {len(self.x)} fresh states"
         earns = f"What the best of many rival plans earns above the claimed value, {where}."

@@ -10,7 +10,7 @@ from epiecon.runs.checks import Check
 from epiecon.verify.worst import worst
 
 NUDGES = np.geomspace(1e-9, 1, 10)
-"""The shares of a state's range by which one outside `feasible` is moved, to see how far out it is."""
+"""A state outside `feasible` is moved by these shares of its range, to see how far out it is."""
 
 
 def limits_check(equations: Equations, x: Tensor, tolerance: Tolerance) -> list[Check]:
@@ -30,6 +30,6 @@ def limits_check(equations: Equations, x: Tensor, tolerance: Tolerance) -> list[
             near = (x[outside, None] + share * moves).flatten(0, 1)
             outside = outside[~equations.feasible(near).view(len(outside), -1).any(1)]
     meaning = "How far a path goes past a limit or out of `feasible`, as a share of the range."
-    advice = "The drift must respect `feasible`: state a rule that controls must enforce as a min or max."
+    advice = "The drift must respect `feasible`. A rule that controls must enforce is a min or max."
     check = Check("within_limits", np.nan, tolerance.controls, meaning, advice)
     return [worst(equations, x, beyond[:, None].numpy(), check)]

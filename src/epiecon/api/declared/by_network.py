@@ -96,7 +96,7 @@ class ByNetwork:
         return found
 
     def _against_grid(self, examination: Examination) -> Findings:
-        """Simulation has measured the error near the policy. This looks for a distant better one."""
+        """Simulation measures the error near the policy. This looks for a distant better one."""
         grid, x = self.ground.grid, examination.points
         yardstick = Yardstick(self.tolerance, examination.spread.numpy())
         checks = grid and grids.agreement(self.equations, grid, x, self.answers(x)[:, 0], yardstick)

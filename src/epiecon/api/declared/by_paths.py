@@ -23,7 +23,7 @@ LEG = 3.0
 MAX_LEGS = 40
 FINISHED = (
     "Each answer is finished by optimising its path, from the network's policy and from stored "
-    "paths. That takes some hundredths of a second a state. For the network alone, set finish=never."
+    "paths, which takes about 0.05 s a state. For the network alone, set finish=never."
 )
 
 
@@ -40,7 +40,8 @@ class ByPaths:
         assert self.ground.atlas is not None
         return self.ground.atlas
 
-    def estimates(self, x: Tensor, deadline: float = np.inf) -> tuple[Floats, Floats]:
+    def estimates(self, x: Tensor) -> tuple[Floats, Floats]:
+        deadline = self.ground.subject.deadline
         found = [
             self.atlas.solve(part, self.policies, deadline).best
             for part in x.split(STATES_AT_ONCE)
@@ -59,13 +60,13 @@ class ByPaths:
         return torch.from_numpy(answers), ~self.atlas.whole.allows(errors, answers)
 
     def sketch(self, x: Tensor) -> Tensor:
-        return torch.from_numpy(self.atlas.sketch(x))
+        return torch.from_numpy(self.atlas.sketch(x, self.ground.subject.deadline))
 
     def examine(self, first: Tensor, rng: np.random.Generator, deadline: float) -> Findings:
         ground, equations = self.ground, self.ground.equations
         x = torch.cat([first, ground.suspects(self.count, rng)])
         ground.announce(f"Finding the optimal paths from {len(x)} fresh states")
-        claimed, doubt = self.estimates(x, deadline)
+        claimed, doubt = self.estimates(x)
         ground.announce("Searching for better ones")
         contest = Contest.held(self.atlas, x, ground.policies, rng, deadline)
         checks = contest.checks(self.answers, claimed, doubt) + contest.replay_checks(claimed)

@@ -33,8 +33,9 @@ def solve(config: Config, model: type[Model] | None = None) -> Result:
         if equations.deterministic:
             if subject.ground.survey(subject.rng(WEIGHTS, 2)) is None:
                 raise ConvergenceError(
-                    f"No feasible path of {equations.name} was found from any state. Check that the "
-                    "controls can keep the states within their limits, and that utility is bounded."
+                    f"No feasible path of {equations.name} was found from any state. Check "
+                    "that the controls can keep the states within their limits, and that utility "
+                    "is bounded."
                 )
             result = subject.by_paths([])
         else:

@@ -43,7 +43,7 @@ class Config(settings.NeuralConfig):
     baseline: Literal["fitted", "rough"] = "fitted"
     """`rough` starts from a constant or from logarithms, and leaves the rest to the network."""
     finish: Literal["auto", "always", "never"] = "auto"
-    """Whether optimal paths or a grid supply what the network misses; by default where it stalls."""
+    """Whether optimal paths or a grid give the answers; by default if the network stalls."""
     tolerance: Tolerance = Tolerance()
     start: dict[str, float] = Field(default_factory=dict)
     """The first state of the reported path."""

@@ -59,7 +59,7 @@ class Atlas:
         )
 
     def guesses(self, x: Tensor, policies: Sequence[Policy] = ()) -> list[Plans]:
-        """The plans of the nearest states, whether they won there or not, and the policies' paths."""
+        """The policies' paths, and the plans of the nearest states, winners there or not."""
         found = [starts.following(self.system, x, policy) for policy in policies]
         for plans, count in (
             (self.plans[self.best], NEIGHBOURS),
@@ -87,12 +87,12 @@ class Atlas:
         second = refine(self.system, Plans.joined(more), self.yardstick, deadline, intervals=60)
         return found.amended(failed, second, self.yardstick)
 
-    def sketch(self, x: Tensor) -> Floats:
+    def sketch(self, x: Tensor, deadline: float = np.inf) -> Floats:
         """Quick answers, to about three digits."""
         plans = self.plans[self.best]
         nearest = self.distances(x, plans).argsort(1)[:, : 1 + (not self.best.all())]
         guesses = [starts.borrowed(self.system, x, plans[rows]) for rows in nearest.T]
-        return refine(self.system, Plans.joined(guesses), None).best.answers
+        return refine(self.system, Plans.joined(guesses), None, deadline).best.answers
 
     def distances(self, x: Tensor, plans: Plans) -> Floats:
         space = self.system.space

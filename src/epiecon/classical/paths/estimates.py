@@ -12,6 +12,7 @@ from epiecon.classical.paths.plans import Plans, Rows, midpoints
 from epiecon.classical.paths.system import System
 from epiecon.classical.paths.tails import tail_worth
 from epiecon.model.hamiltonian import Outlook
+from epiecon.model.space import TINY
 from epiecon.numerics.arrays import Floats
 
 FINE = Effort(1e-6, 1e-9, 1e-4, 50)
@@ -31,7 +32,7 @@ class Estimates(Rows):
 
 
 def extrapolated(system: System, plans: Plans, deadline: float) -> tuple[Plans, Outcome, Estimates]:
-    """Solve on a mesh and on its halves. Errors are of second order, so a third of the change is left."""
+    """Solve on a mesh and on its halves. A third of the change is left, at second order."""
     rough, first = descend(system, plans, FINE, deadline)
     plans, second = descend(system, rough.halved(), FINE, deadline)
     x, space = torch.from_numpy(plans.origin), system.space
@@ -39,7 +40,7 @@ def extrapolated(system: System, plans: Plans, deadline: float) -> tuple[Plans, 
     def gradient(price: Floats) -> Floats:
         slopes = np.zeros(plans.origin.shape)
         slopes[:, space.moving] = price[:, 0, : len(space.moving)]
-        return slopes / space.stretch(x).numpy()
+        return slopes / (space.stretch(x).numpy() + TINY)
 
     value = second.utility + (second.utility - first.utility) / 3
     near, far = gradient(plans.price), gradient(rough.price)
@@ -52,13 +53,14 @@ def extrapolated(system: System, plans: Plans, deadline: float) -> tuple[Plans, 
     unfinished = np.sqrt(np.maximum(second.doubt / second.worth - 1e-7, 0))[:, None]
     unsure += unfinished * np.where(system.ranged, system.spans, np.abs(u))
     off = np.abs(value - second.utility) + first.doubt + second.doubt + tail_worth(system, plans)
+    off += 2 * FINE.last_barrier * second.worth  # what the barriers cost
     value[~np.isfinite(value + off + u.sum(1))] = np.nan
     answers, errors = np.column_stack([value, u]), np.column_stack([off, unsure])
     return plans, second, Estimates(answers, errors, slopes)
 
 
 def _roughness(system: System, plans: Plans) -> Floats:
-    """The relative error that a kink in the equations leaves in the prices. It can hide from halving."""
+    """The relative error that a kink in the equations leaves in prices, unseen by halving."""
     h, prices = (
         np.diff(plans.t)[:, :, None],
         plans.price * np.exp(-system.rate * plans.t)[:, :, None],

@@ -47,7 +47,7 @@ def steady_states(system: System, plans: Plans) -> list[Rest]:
     groups = _groups(late)
     for group in groups[:MAX_ENDS]:
         way = itinerary(system, plans[group[:1]])
-        end = way.rows(np.searchsorted(way.t, [LATE / system.rate]))
+        end = way.rows(np.searchsorted(way.t.numpy(), [LATE / system.rate]))
         if _nearest(system, late[group[:1]], found, TOGETHER)[0] >= 0:
             continue
         rest = None if system.space.levels else pontryagin.rest_near(end.x, end.gradient, end.value)

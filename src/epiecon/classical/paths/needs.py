@@ -8,7 +8,7 @@ from epiecon.classical.paths.transcription import Slopes, Transcription
 from epiecon.numerics.arrays import Floats
 
 KINKS = 1.0
-"""The weight of a jump in the prices' rates of change, which leaves them an error of first order."""
+"""The weight of a jump in the prices' rates of change, which leaves an error of first order."""
 
 
 def needs(
@@ -29,7 +29,7 @@ def needs(
         problem.weight * abs(system.rate) * h[..., 0] * (np.abs(cost) * change).sum(2),
         KINKS * jolts(np.diff(price, axis=1) / h, h).sum(2),
     ]
-    # A coarse mesh can hide what matters, so some nodes follow the path's bends, and some the clock.
+    # A coarse mesh can hide what matters, so some nodes follow the bends, and some the clock.
     bends = problem.discount[:, 1:] * (turn / np.maximum(np.abs(midpoints(z)), 1)).sum(2)
     parts = [
         (0.65, np.cbrt(sum(errors))),

@@ -1,4 +1,4 @@
-"""From rival guesses to the best path of each state, on meshes that are refined until it is known."""
+"""From rival guesses to the best path of each state, on meshes refined until it is known."""
 
 import time
 from dataclasses import replace

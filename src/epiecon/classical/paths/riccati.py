@@ -184,8 +184,8 @@ def forward(
     bounds: tuple[Floats, Floats, Floats, Floats],
     reach: Floats,
 ) -> tuple[Floats, Floats]:
-    """The changes of z and v. Each goes at most the share `reach` of the way to its bound, and later
-    controls make up for that.
+    """The changes of z and v. Each goes at most the share `reach` of the way to its bound, and
+    later controls make up for that.
     """
     middle, gain = factors.middle, factors.gain
     z_low, z_high, v_low, v_high = bounds

@@ -36,7 +36,7 @@ def assorted(system: System, x: Tensor, rng: np.random.Generator, drawn: int) ->
         found.append(replace(plans, owner=plans.owner % len(x)))
     for number in range(drawn):
         z, side = space.coordinates(x), (1, -1, rng.choice([1, -1], (len(x), len(space.moving))))
-        far = side[min(number, 2)] * rng.uniform(0.5, 3, (len(x), len(space.moving)))
+        far = side[min(number, 2)] * rng.uniform(1, 3, (len(x), len(space.moving)))
         z[:, space.moving] = torch.from_numpy(far)
         goal = space.settled(space.states(z))
         goal = torch.where(system.equations.feasible(goal)[:, None], goal, x.roll(1, 0))

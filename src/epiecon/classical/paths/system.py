@@ -4,14 +4,19 @@ z holds the moving states' coordinates and, if the discount rate varies, the dis
 least rate. v holds each control as a share of its range, or as a multiple of its usual size.
 """
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 import torch
 from torch import Tensor
 
+from epiecon.model.declaration import State
 from epiecon.model.equations import Equations
 from epiecon.model.hamiltonian import Hamiltonian
 from epiecon.model.maximise import maximise
 from epiecon.model.poles import terminal_limits
+from epiecon.model.space import TINY, Space
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.differences import Differences
 
@@ -23,6 +28,7 @@ VAST = 140.0
 
 class System:
     def __init__(self, equations: Equations) -> None:
+        equations = _with_unreached_mins(equations)
         x, space = equations.draw(128, np.random.default_rng(0), edges=0.2), equations.space
         self.equations, self.space, self.hamiltonian = equations, space, Hamiltonian(equations, x)
         rates = self.equations.discount(x)
@@ -59,7 +65,10 @@ class System:
         space, x, z = self.space, np.array(origin.T, order="C"), self._shallower(z)
         for row, column in enumerate(self.moving):
             level = space.state(column, np.maximum(z[:, row], float(self._deepest[column])))
-            x[column] = level.clip(float(space.min[column]), float(space.max[column]))
+            least, extinct = float(space.min[column]), x[column] <= float(space.min[column])
+            x[column] = level.clip(least, float(space.max[column]))
+            if space.logged[column] and extinct.any():
+                x[column, extinct] = least
         if space.horizon:
             x[-1] += t
         return torch.from_numpy(x).T
@@ -79,7 +88,7 @@ class System:
         u, found = self.controls(x, y[:, self.n :]), np.empty((self.n + 1, len(y)))
         drift, payoff = self.equations.drift(x, u).numpy(), self.equations.payoff(x, u).numpy()
         for row, column in enumerate(self.moving):
-            found[row] = drift[:, column] / self.space.slope(column, x[:, column].numpy())
+            found[row] = drift[:, column] / (self.space.slope(column, x[:, column].numpy()) + TINY)
         if self.varying:
             found[count] = self.equations.discount(x).numpy() - self.rate
         found[-1] = payoff * np.exp(-y[:, count]) if self.varying else payoff
@@ -170,3 +179,25 @@ class System:
         """How much the utility of a path may depend on it, at the least."""
         rates = np.abs(slopes[:, :-1, : self.n]).max((1, 2), initial=0) + speeds
         self.fastest = self.pace + float(np.quantile(np.nan_to_num(rates, posinf=0), 0.75))
+
+
+def _with_unreached_mins(equations: Equations) -> Equations:
+    """A state that no control can move once it is at its min, such as the infected share at zero,
+    never gets there from above. Its logarithm then serves better than a limit would.
+    """
+    space, rng = equations.space, np.random.default_rng(0)
+    x = equations.draw(32, rng)
+    u = Hamiltonian(equations, x).start(x)
+    u = (u * torch.from_numpy(rng.uniform(0.5, 1, u.shape))).clamp(*equations.bounds(x))
+    states = dict(equations.states())
+    for name, state in states.items():
+        columns = torch.arange(space.size)[space.place(name)].view(-1)
+        if isinstance(state, State) and (space.floor[columns] == space.low[columns]).all():
+            at_min = x.index_fill(1, columns, float(state.low))
+            if (equations.drift(at_min, u)[:, columns] == 0).all():
+                states[name] = replace(state, low=state.low + (state.high - state.low) / 300)
+        elif isinstance(state, State) and space.logged[columns].all():
+            states[name] = replace(state, min=float(space.min[columns[0]]))
+    equations = copy(equations)
+    equations.space = Space(states, space.horizon)
+    return equations

@@ -31,8 +31,8 @@ class Transcription(Rows):
     """At each node."""
     anchor: Floats
     bequest: Floats
-    """With no horizon, the last state is worth what its prices in mid-path foretell, and is tied to where it was,
-    so that nothing is spent at the end."""
+    """With no horizon, the last state is worth the price that mid-path foretells, and is tied to
+    where it was, so that nothing is spent at the end."""
     worth: Floats
 
     @classmethod
@@ -81,7 +81,7 @@ class Transcription(Rows):
         return Slopes(flows, bend, weights * end[:, 0], end_bend)
 
     def _ending(self) -> tuple[Floats, Floats]:
-        """The last state's price and the strength of its tie, which is guessed if it has no price."""
+        """The last state's price and the strength of its tie, a guess if it has no price."""
         price = self.bequest / self.worth[:, None]
         guessed = 0.3 * ~price.any(1, keepdims=True) / (1 + self.anchor**4)
         return self.discount[:, -1:] * price, self.discount[:, -1:] * (
