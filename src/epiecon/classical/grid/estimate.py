@@ -140,4 +140,8 @@ def _widened(mesh: Mesh, field: Floats) -> Floats:
     """A change that passes through zero says nothing there, so each node takes its neighbours'."""
     shaped = field.reshape(len(field), *mesh.shape, -1)
     window = (3, 1, *(5 if count > 60 else 3 for count in mesh.shape[1:]), 1)
-    return maximum_filter(shaped, window, mode="nearest").reshape(field.shape)
+    widened = maximum_filter(shaped, window, mode="nearest")
+    if len(field) > 1:
+        # The value at the last date is given, and owes nothing to the steps in time.
+        widened[-1] = maximum_filter(shaped[-1], window[1:], mode="nearest")
+    return widened.reshape(field.shape)
