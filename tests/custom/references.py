@@ -89,9 +89,15 @@ def states(solution, count=2000):
 
 
 def errors(solution, reference):
-    """The worst of value and of controls: relative, or beside the spread where that is larger."""
+    """The worst of value and of controls, across the domain."""
     x = states(solution)
-    exact = reference(x)
-    scale = exact.abs().clip(lower=exact.std(), axis=1)
-    worst = ((solution.predict(x)[exact.columns] - exact).abs() / scale).max(skipna=False)
-    return worst["value"], worst.drop("value").max(skipna=False)
+    return tuple(errors_at(solution, x.join(reference(x))).values())
+
+
+def errors_at(solution, rows):
+    """Against rows of states and answers: relative, or beside the spread where that is larger."""
+    exact = rows.drop(columns=list(solution.domain))
+    scale = exact.abs().clip(lower=exact.std().replace(0, 1), axis=1)
+    found = solution.predict(rows[list(solution.domain)])[exact.columns]
+    worst = ((found - exact).abs() / scale).max(skipna=False)
+    return {"value": worst["value"], "controls": worst.drop("value").max(skipna=False)}

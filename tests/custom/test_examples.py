@@ -113,7 +113,7 @@ def test_countries_in_full(examples):
 @pytest.mark.slow
 def test_lockdown_in_full(examples):
     result = epiecon.train(examples / "lockdown.yaml")
-    lockdown = result.tables["checked_states"].lockdown
+    lockdown = result.tables["checked_paths"].lockdown
     assert result.verified
-    assert "saddle_controls" in [check.name for check in result.checks]
+    assert "direct_controls" in [check.name for check in result.checks]
     assert (lockdown.min(), lockdown.max()) == (0, 0.2)

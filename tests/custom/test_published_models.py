@@ -13,14 +13,6 @@ ROOT = Path(__file__).parents[2]
 CASES = json.loads((ROOT / "tests/declared/answers.json").read_text())
 
 
-def worst_errors(solution, rows):
-    states = list(solution.domain)
-    true = rows.drop(columns=states)
-    size = true.abs().clip(lower=true.std().replace(0, 1), axis=1)
-    errors = ((solution.predict(rows[states])[true.columns] - true).abs() / size).max(skipna=False)
-    return {"value": errors["value"], "controls": errors.drop("value").max(skipna=False)}
-
-
 def test_every_example_starts_within_its_domain(examples):
     for file in examples.glob("*.yaml"):
         if "start" in (raw := read_config(file)).values:
@@ -31,9 +23,9 @@ def test_every_example_starts_within_its_domain(examples):
 @pytest.mark.slow
 @pytest.mark.parametrize("run", [epiecon.train, epiecon.solve])
 @pytest.mark.parametrize("name", CASES)
-def test_it_is_verified_and_right(name, run, case):
+def test_it_is_verified_and_right(name, run, case, references):
     (model, rows), limits = case(name), CASES[name]["limits"]
     result = run(model, {f"tolerance.{kind}": limit / 3 for kind, limit in limits.items()})
     assert result.verified
-    for kind, error in worst_errors(result.solution, rows).items():
+    for kind, error in references.errors_at(result.solution, rows).items():
         assert error < limits[kind]

@@ -99,7 +99,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
             f"{path} has checkpoint format version {version!r}, and this epiecon reads "
             f"1 to {CHECKPOINT_FORMAT}. A newer epiecon wrote it: upgrade to open it."
         )
-    content = {"classical": None} | content
+    content.setdefault("classical", None)
     missing = [part.name for part in fields(Checkpoint) if part.name not in content]
     if missing:
         raise InputError(f"The checkpoint {path} is damaged: it has no '{missing[0]}'.")

@@ -38,4 +38,4 @@ class Yardstick:
         return np.abs(errors) / np.maximum(np.abs(answers), self.spread)
 
     def allows(self, errors: Floats, answers: Floats) -> np.ndarray:
-        return (self.relative(errors, answers) <= self.limits).all(1)
+        return np.asarray((self.relative(errors, answers) <= self.limits).all(1))

@@ -46,7 +46,7 @@ class Differences:
             bends[rows, first, second] = bends[rows, second, first] = mixed
         return slopes, bends
 
-    def _use(self, first: Floats, second: Floats) -> None:
+    def _use(self, first: np.ndarray, second: np.ndarray) -> None:
         axes, self.first, self.second = np.eye(self.size), first, second
         self.offsets = np.vstack(
             [np.zeros((1, self.size)), axes, -axes, axes[first] + axes[second]]

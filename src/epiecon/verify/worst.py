@@ -16,6 +16,6 @@ def worst(
 ) -> Check:
     """`errors` has a row for each state, and a column for each of the names."""
     row, column = np.unravel_index(np.nan_to_num(errors, nan=np.inf).argmax(), errors.shape)
-    which = f" for '{names[column]}'" if names else ""
+    which = f" for '{names[int(column)]}'" if names else ""
     place = f"It is worst{which} at {equations.space.describe(x[int(row)])}."
     return replace(check, value=errors[row, column], advice=f"{place} {check.advice}".rstrip())

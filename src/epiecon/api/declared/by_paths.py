@@ -78,7 +78,7 @@ class ByPaths:
         return Findings(checks, {"checked_paths": table})
 
     def path(self, x: Tensor, length: float, rng: np.random.Generator, checked: bool) -> Simulation:
-        system, space, legs, t = self.atlas.system, self.atlas.system.space, [], 0.0
+        system, space, legs, t = self.atlas.system, self.atlas.system.space, list[Floats](), 0.0
         here, checks = x, []
         if checked:
             claimed, doubt = self.estimates(x)

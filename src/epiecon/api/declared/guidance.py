@@ -46,7 +46,7 @@ def anchor_to_paths(
     sound = np.flatnonzero(yardstick.loosened(10).allows(best.errors, best.answers))
     if len(sound) < 2:
         return None
-    ways = {state: itinerary(ground.system, found.fine[state]) for state in sound}
+    ways = {state: itinerary(ground.system, found.fine[state]) for state in sound.tolist()}
     held = sound[::HELD_OUT]
     fitted = np.setdiff1d(sound, held)
     for state in fitted:

@@ -21,7 +21,7 @@ from epiecon.runs.errors import ConvergenceError
 NEIGHBOURS, RUNNERS_UP = 3, 2
 AIM = 0.25
 """Each answer is refined until its estimated error is this share of the tolerance."""
-STATES_AT_ONCE = 256
+STATES_AT_ONCE, SKETCHY = 256, 5e-3
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,11 @@ class Atlas:
         plans = self.plans[self.best]
         nearest = self.distances(x, plans).argsort(1)[:, : 1 + (not self.best.all())]
         guesses = [starts.borrowed(self.system, x, plans[rows]) for rows in nearest.T]
-        return refine(self.system, Plans.joined(guesses), None, deadline).best.answers
+        found = refine(self.system, Plans.joined(guesses), None, deadline).best
+        rough = ~(self.yardstick.relative(found.errors, found.answers)[:, 0] < SKETCHY)
+        if rough.any():
+            found[rough] = self.solve(x[rough], (), deadline).best
+        return found.answers
 
     def distances(self, x: Tensor, plans: Plans) -> Floats:
         space = self.system.space

@@ -66,7 +66,7 @@ def _roughness(system: System, plans: Plans) -> Floats:
         plans.price * np.exp(-system.rate * plans.t)[:, :, None],
     )
     # Where a limit is touched, prices are right to jump.
-    touching = (np.minimum(plans.z - system.z_low, system.z_high - plans.z) < 1e-3).any(2)
+    touching = np.minimum(plans.z - system.z_low, system.z_high - plans.z).min(2) < 1e-3
     clear = ~maximum_filter1d(touching[:, 1:], 5, axis=1)
     jolt = (clear * jolts(np.diff(prices, axis=1) / h, h).sum(2))[:, :-2].max(1)
     return np.nan_to_num(jolt / np.abs(prices).sum(2).max(1)).clip(max=0.1)

@@ -83,7 +83,7 @@ def refine(
         )
     plans = plans[_distinct(system, plans, outcome)]
     coarse, rows, first = plans.remeshed(INTERVALS), np.arange(len(plans)), True
-    found, fine = _unknown(system, len(plans)), {}
+    found, fine = _unknown(system, len(plans)), dict[int, Plans]()
     while True:
         plans, outcome, new = extrapolated(system, plans, deadline)
         new = compared(new, found[rows])

@@ -181,7 +181,7 @@ def forward(
     defect: Floats,
     z: Floats,
     v: Floats,
-    bounds: tuple[Floats, Floats, Floats, Floats],
+    bounds: tuple[Floats, ...],
     reach: Floats,
 ) -> tuple[Floats, Floats]:
     """The changes of z and v. Each goes at most the share `reach` of the way to its bound, and

@@ -98,7 +98,8 @@ def _simulated(system: System, x: Tensor, rule: Rule) -> Plans:
     """Rough implicit steps, which can be long. A path that breaks down is frozen where it is."""
     origin, length, z = x.numpy(), _lengths(system, x), system.coordinates(x)
     t, h, n = np.zeros(len(x)), np.minimum(0.1 / system.fastest, length / 50), system.n
-    times, states, shares, before = [t], [z], [], np.zeros_like(z)
+    times, states, before = [t], [z], np.zeros_like(z)
+    shares: list[Floats] = []
     for _ in range(MAX_STEPS):
         v = rule(t, z).clip(system.v_low + 1e-4, system.v_high - 1e-4)
         y, size = np.hstack([z, v]), np.maximum(np.abs(z), 1)

@@ -119,8 +119,8 @@ class System:
             speed = (equations.drift(x[rows], u) / stretch[rows])[:, self.moving]
             return -(speed / self.pace - growth).square().sum(1)
 
-        start = self.hamiltonian.start(x)
-        found = maximise(closeness, start, *equations.bounds(x), self.unit, rough=True)
+        start, (low, high) = self.hamiltonian.start(x), equations.bounds(x)
+        found = maximise(closeness, start, low, high, self.unit, rough=True)
         return found.where(found.isfinite(), start)
 
     def _shallower(self, z: Floats) -> Floats:
