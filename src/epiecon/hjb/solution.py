@@ -74,7 +74,7 @@ class Solution:
         ):
             answers = self._subject.predict(self._value, table.frame, table.where)
             broken = ~np.isfinite(answers.to_numpy(float)).all(1)
-            rule = "the network has no finite answer so far outside its domain"
+            rule = "there is no finite answer, as can happen far outside the domain"
             refuse(broken, table.frame, list(self._subject.columns), rule, table.where)
             outside += int((~answers.in_domain).sum())
             given = table.frame.rename(columns={name: f"{name}_given" for name in answers})
