@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epiecon import catalog
 from epiecon.api.sources import resolved
+from epiecon.numerics.isolation import isolated, isolated_calls
 from epiecon.runs.config_files import ConfigSource, read_config
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import user_path
@@ -33,16 +34,23 @@ def solve(
     """
     source, declared = resolved(config)
     raw = read_config(source, overrides)
-    subject = catalog.classical(raw.values["kind"])
-    settings = raw.validated(subject.Config)
     folder = None if out is None else user_path(out)
-    with claimed(folder, settings) if folder else nullcontext():
+    is_declared = raw.values["kind"] == "custom"  # The other solvers never load torch.
+    with ExitStack() as stack:
+        if is_declared:
+            stack.enter_context(isolated(double=True))
+        subject = catalog.classical(raw.values["kind"])
+        settings = raw.validated(subject.Config)
+        if folder:
+            stack.enter_context(claimed(folder, settings))
         started = time.perf_counter()
         result = subject.solve(settings, *declared)
         result = replace(result, seconds=time.perf_counter() - started)
-        if folder and settings.kind == "custom":
+        if is_declared:
+            result = replace(result, figures=isolated_calls(result.figures))
             settings = result.solution.config  # with every parameter, as in a training's folder
-            result.solution.save(folder / "best.ckpt")
+            if folder:
+                result.solution.save(folder / "best.ckpt")
         return write_run(folder, settings, result) if folder else result
 
 

@@ -2,15 +2,17 @@
 
 import signal
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from epiecon import catalog
 from epiecon.api.sources import resolved
 from epiecon.hjb.settings import NeuralConfig
-from epiecon.runs.config_files import ConfigSource, read_config
+from epiecon.numerics.isolation import isolated, isolated_calls
+from epiecon.runs.config_files import ConfigSource, RawConfig, read_config
 from epiecon.runs.errors import InputError
 from epiecon.runs.files import user_path
 from epiecon.runs.folder import require_free, write_config, write_run
@@ -21,11 +23,18 @@ if TYPE_CHECKING:
     from epiecon.hjb.checkpoint import Checkpoint
     from epiecon.hjb.solution import Solution
     from epiecon.hjb.subject import Subject
+    from epiecon.hjb.value import ValueFunction
+
+T = TypeVar("T")
 
 FREE_ON_RESUME = {
     *(f"training.{k}" for k in ("max_steps", "max_seconds", "margin", "threads", "device")),
     "file",  # a user's model may move, since it is known by what its equations return
 }
+
+
+class _Misfit(InputError):
+    """A checkpoint does not fit the model at hand."""
 
 
 def train(
@@ -45,11 +54,27 @@ def train(
     started = time.perf_counter()
     source, declared = resolved(config)
     raw = read_config(source, overrides)
-    module = catalog.neural(raw.values["kind"])
-    settings = raw.validated(module.Config)
     folder = None if out is None else user_path(out)
     if resume and folder is None:
         raise InputError("To resume, name the run folder with `out`.")
+
+    def run(double: bool) -> Result:
+        classes = declared if double else resolved(config, double)[1]
+        return _train(raw, classes, folder, resume, progress_bar, started)
+
+    return _isolated(raw.values["kind"], run)
+
+
+def _train(
+    raw: RawConfig,
+    declared: list["type[Model]"],
+    folder: Path | None,
+    resume: bool,
+    progress_bar: bool,
+    started: float,
+) -> Result:
+    module = catalog.neural(raw.values["kind"])
+    settings = raw.validated(module.Config)
 
     from epiecon.hjb.callbacks import Interrupted
     from epiecon.hjb.checkpoint import BEST
@@ -66,6 +91,7 @@ def train(
         if stop.number == signal.SIGINT:
             raise KeyboardInterrupt from None
         raise SystemExit(128 + stop.number) from None
+    result = replace(result, figures=isolated_calls(result.figures))
     earlier = saved.progress["seconds"] if saved and saved.progress else 0.0
     result = replace(result, seconds=earlier + time.perf_counter() - started)
     if folder is not None and processes.rank == 0:
@@ -84,18 +110,42 @@ def load(checkpoint: str | Path, model: "str | Model | type[Model] | None" = Non
     from epiecon.hjb.checkpoint import find_checkpoint, read_checkpoint, stored_checks
     from epiecon.hjb.solution import Solution
 
-    saved = read_checkpoint(find_checkpoint(checkpoint))
-    settings = _stored_config(saved)
+    with isolated():
+        saved = read_checkpoint(find_checkpoint(checkpoint))
+        settings = _stored_config(saved)
     module = catalog.neural(settings.kind)
-    if settings.kind == "custom":
-        subject = module.reopen(settings, model)
-    elif model is None:
-        subject = module.build(settings)
-    else:
+    if settings.kind != "custom" and model is not None:
         raise InputError(f"{checkpoint} is of the built-in kind '{settings.kind}': name no model.")
+
+    def reopen(_: bool) -> Solution:
+        declared = settings.kind == "custom"
+        subject = module.reopen(settings, model) if declared else module.build(settings)
+        value = _restored(saved, subject)
+        return Solution(subject, value, saved.global_step, stored_checks(saved))
+
+    return _isolated(settings.kind, reopen)
+
+
+def _isolated(kind: str, work: Callable[[bool], T]) -> T:
+    """`work` is told whether the default dtype is float64, as it is for a user's equations."""
+    double = kind == "custom"
+    try:
+        with isolated(double):
+            return work(double)
+    except _Misfit:
+        if double:  # An older checkpoint knows its equations with their constants in float32.
+            with suppress(_Misfit), isolated():
+                return work(False)
+        raise
+
+
+def _restored(saved: "Checkpoint", subject: "Subject") -> "ValueFunction":
     value = subject.new_value()
-    saved.restore(subject, value)
-    return Solution(subject, value, saved.global_step, stored_checks(saved))
+    try:
+        saved.restore(subject, value)
+    except InputError as error:
+        raise _Misfit(*error.args) from None
+    return value
 
 
 def _stored_config(saved: "Checkpoint") -> NeuralConfig:
@@ -119,7 +169,7 @@ def _open(folder: Path, subject: "Subject", resume: bool) -> "Checkpoint | None"
         if saved.progress is None:
             raise InputError(f"{folder / LAST} holds no training state, so it cannot be resumed.")
         _require_same_run(_stored_config(saved), settings, folder)
-        saved.restore(subject, subject.new_value())  # a user's equations may have been edited
+        _restored(saved, subject)  # a user's equations may have been edited
         (folder / "summary.json").unlink(missing_ok=True)  # it would mark the run as complete
     elif any((folder / name).exists() for name in (BEST, "summary.json")):
         raise InputError(f"There is no run to resume: {folder} has no {LAST}.")

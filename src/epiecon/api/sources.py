@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from epiecon.numerics.isolation import isolated
 from epiecon.runs.config_files import ConfigSource, read_config
 
 if TYPE_CHECKING:
@@ -15,13 +16,14 @@ def is_python(config: str | Path) -> bool:
     return any(text.endswith(".py") for text in (str(config), str(config).rpartition(":")[0]))
 
 
-def resolved(config: Any) -> tuple[ConfigSource, list["type[Model]"]]:
+def resolved(config: Any, double: bool = True) -> tuple[ConfigSource, list["type[Model]"]]:
     """What to read the keys from, and the user's class if it was given and not only named there."""
     if isinstance(config, Mapping) or (isinstance(config, str | Path) and not is_python(config)):
         return config, []
-    from epiecon.model.loading import described
+    with isolated(double):
+        from epiecon.model.loading import described
 
-    declared, keys = described(config)
+        declared, keys = described(config)
     return keys, [declared]
 
 

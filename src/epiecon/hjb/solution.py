@@ -14,6 +14,7 @@ from epiecon.hjb.checkpoint import Checkpoint, plain_checks, snapshot
 from epiecon.hjb.settings import NeuralConfig
 from epiecon.hjb.subject import Subject
 from epiecon.hjb.value import ValueFunction
+from epiecon.numerics.isolation import in_doubles, isolated, isolated_calls
 from epiecon.runs.checks import Check, all_passed
 from epiecon.runs.config import validate
 from epiecon.runs.errors import InputError
@@ -33,6 +34,7 @@ class Solution:
         self, subject: Subject, value: ValueFunction, step: int, checks: Sequence[Check]
     ) -> None:
         self._subject, self._value, self._step = subject, value, step
+        self._double = in_doubles()
         self.checks = tuple(checks)
         """Those made when training ended; none if it was interrupted."""
 
@@ -43,7 +45,8 @@ class Solution:
     @property
     def domain(self) -> dict[str, list[float]]:
         """The range of each state within which answers were checked."""
-        return self._subject.domain()
+        with isolated(self._double):
+            return self._subject.domain()
 
     @property
     def verified(self) -> bool:
@@ -72,7 +75,8 @@ class Solution:
         for table in iter_table(
             source, self._subject.columns, keep_extra=True, options=options, chunk_rows=ROWS_AT_ONCE
         ):
-            answers = self._subject.predict(self._value, table.frame, table.where)
+            with isolated(self._double):
+                answers = self._subject.predict(self._value, table.frame, table.where)
             broken = ~np.isfinite(answers.to_numpy(float)).all(1)
             rule = "there is no finite answer, as can happen far outside the domain"
             refuse(broken, table.frame, list(self._subject.columns), rule, table.where)
@@ -96,7 +100,8 @@ class Solution:
         if horizon is not None and not 0 < horizon < np.inf:
             raise InputError(f"The horizon must be a positive number, but is {horizon}.")
         self._warn_if_unverified()
-        path, checks = self._subject.simulate(self._value, start, horizon)
+        with isolated(self._double):
+            path, checks = self._subject.simulate(self._value, start, horizon)
         for check in checks:
             if not check.passed:
                 warnings.warn(f"This path is unverified. {check}", stacklevel=2)
@@ -108,14 +113,17 @@ class Solution:
         if out is not None:
             require_free(user_path(out))
         started = time.perf_counter()
-        result = self._subject.verify(self._value)
+        with isolated(self._double):
+            result = self._subject.verify(self._value)
+            result = replace(result, figures=isolated_calls(result.figures))
         result = replace(result, solution=self, seconds=time.perf_counter() - started)
         return result if out is None else write_run(user_path(out), self.config, result)
 
     def save(self, path: str | Path) -> None:
         """Write a checkpoint that `epiecon.load` opens."""
-        weights, checks = snapshot(self._value), plain_checks(self.checks)
-        Checkpoint.of(self._subject, weights, self._step, checks=checks).write(user_path(path))
+        with isolated(self._double):
+            weights, checks = snapshot(self._value), plain_checks(self.checks)
+            Checkpoint.of(self._subject, weights, self._step, checks=checks).write(user_path(path))
 
     def __repr__(self) -> str:
         status = "verified" if self.verified else "unverified"

@@ -6,6 +6,7 @@ from epiecon.api.declared.config import Config
 from epiecon.api.declared.subject import Declared
 from epiecon.model.declaration import Model, default_parameters
 from epiecon.model.loading import described, import_class
+from epiecon.numerics.isolation import isolated
 from epiecon.runs.errors import InputError
 
 __all__ = ["Config", "build", "reopen"]
@@ -16,8 +17,10 @@ def build(config: Config, model: type[Model] | None = None) -> Declared:
     if model is None:
         if config.file is None:
             raise InputError(f"The key 'file' must name the Python file of {config.class_name}.")
-        model = import_class(config.file, config.class_name)
-    return Declared(config, model)
+        with isolated():
+            model = import_class(config.file, config.class_name)
+    with isolated():  # anew, since the file may have changed the dtype or drawn numbers
+        return Declared(config, model)
 
 
 def reopen(config: Config, model: Any) -> Declared:
@@ -29,7 +32,8 @@ def reopen(config: Config, model: Any) -> Declared:
             f"code. Name the class: --model FILE.py:{config.class_name} on the command line, or "
             f"epiecon.load(path, model={config.class_name}) in Python.{was}"
         )
-    declared, keys = described(model)
+    with isolated():
+        declared, keys = described(model)
     wrong = f"{declared.__name__} is not the model that was trained, {config.class_name}:"
     known = default_parameters(declared)
     for name, trained in config.model.items():
@@ -38,4 +42,4 @@ def reopen(config: Config, model: Any) -> Declared:
         if (given := keys.get("model", config.model)[name]) != trained:
             raise InputError(f"{wrong} '{name}' was {trained!r:.60}, and not {given!r:.60}.")
     named = config.replace(file=keys["file"], class_name=keys["class_name"])
-    return Declared(named.replace(model=keys.get("model", config.model)), declared)
+    return build(named.replace(model=keys.get("model", config.model)), declared)
