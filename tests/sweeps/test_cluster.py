@@ -10,12 +10,14 @@ from types import SimpleNamespace
 import pytest
 
 import epiecon
+from epiecon.sweeping import engines
+from epiecon.sweeping.run import Sweep
 
 dask = pytest.importorskip("dask")
 
 
 @pytest.fixture
-def cluster(square, tmp_path):
+def cluster(square, tmp_path, request):
     processes, file = {}, tmp_path / "scheduler.json"
 
     def start(role, *arguments):
@@ -29,7 +31,7 @@ def cluster(square, tmp_path):
         scheduler = start("scheduler", "--port", "0", "--scheduler-file", str(file))
         square.wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        for _ in range(2):
+        for _ in range(getattr(request, "param", 2)):
             start("worker", address, "--nthreads", "1", "--no-nanny")
         yield SimpleNamespace(address=address, scheduler=scheduler, processes=processes)
     finally:
@@ -75,6 +77,23 @@ def test_lost_scheduler_ends_the_sweep_and_keeps_what_is_finished(square, cluste
     square.release()
     assert epiecon.sweep(square.config, over, out=out)["results.y.value"].tolist() == [1, 4]
     assert [start.x for start in square.starts()].count(1) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cluster", [1], indirect=True)
+def test_worker_with_another_copy_or_version_gives_no_result(
+    square, cluster, tmp_path, monkeypatch
+):
+    (shift := tmp_path / "shift.txt").write_text("1")
+    job = Sweep(square.config, {"x": [2]}, {"shift": shift}, False, None, cluster.address)
+    shift.write_text("100")  # what the worker finds at that path
+    assert f"{shift} differs" in job.run(tmp_path / "out").problem[0]
+    shift.write_text("1")
+    with monkeypatch.context() as patch:
+        patch.setattr(engines, "build", lambda: "0.0.1")
+        assert "and the sweep has 0.0.1" in job.run(tmp_path / "out").problem[0]
+    assert not square.starts()
+    assert job.run(tmp_path / "out")["results.y.value"].tolist() == [5]
 
 
 def test_scheduler_that_does_not_answer(square, cli):

@@ -112,6 +112,36 @@ def test_changed_data_are_not_taken_for_a_finished_run(square, tmp_path):
     assert fingerprint("1") == fingerprint("1") != fingerprint("2")
 
 
+def test_file_edited_during_a_run_gives_no_result(square, tmp_path):
+    (shift := tmp_path / "shift.txt").write_text("1")
+    square.hold(2)
+    with pytest.warns(UserWarning, match="1 of 1"), ThreadPoolExecutor() as background:
+        arguments = square.config, {"x": [2]}, {"shift": shift}
+        table = background.submit(epiecon.sweep, *arguments, out=tmp_path / "out")
+        square.started(2)
+        shift.write_text("100")
+        square.release()
+    assert f"{shift} differs" in table.result().problem[0]
+    assert not list(tmp_path.glob("out/points/*"))
+
+
+def test_modules_beside_a_model_are_among_its_inputs(tmp_path):
+    (tmp_path / "parts").mkdir()
+    files = {
+        "mine.py": "import math, helper",
+        "helper.py": "import mine\nfrom parts.costs import fixed",
+        "parts/costs.py": "from . import rates",
+        "parts/rates.py": "",
+    }
+    for name, text in (files | {"unused.py": ""}).items():
+        (tmp_path / name).write_text(text)
+    base = read_config({"kind": "custom", "class_name": "Mine", "file": tmp_path / "mine.py"})
+    (point,) = grid_points(base, {"seed": [1]}, train=True)
+    assert list(point.task.inputs) == [str(tmp_path / name) for name in files]
+    (tmp_path / "parts/rates.py").write_text("rate = 2")
+    assert grid_points(base, {"seed": [1]}, train=True)[0].fingerprint != point.fingerprint
+
+
 def test_choice_of_solver(square, monkeypatch):
     def trains(asked):
         return grid_points(read_config(square.config), {"x": [1]}, asked)[0].task.train

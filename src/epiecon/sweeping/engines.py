@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 
 from epiecon.runs.errors import InputError, import_extra
 from epiecon.sweeping.grid import Task
+from epiecon.sweeping.inputs import build
 from epiecon.sweeping.worker import Outcome, Worker, run_alone
 
 Outcomes = Generator[tuple[str, Outcome], None, None]
@@ -46,7 +47,7 @@ def run_on_cluster(tasks: Mapping[str, Task], address: str) -> Outcomes:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at '{address}': {error}") from None
     with client:
-        futures = client.map(run_alone, list(tasks.values()), pure=False)
+        futures = client.map(run_alone, list(tasks.values()), wanted_build=build(), pure=False)
         keys, finished = (
             dict(zip(futures, tasks, strict=True)),
             distributed.as_completed(futures, loop=client.loop),

@@ -4,10 +4,8 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,9 +14,9 @@ from epiecon import catalog
 from epiecon.runs.config_files import RawConfig, paths_in, split_assignment
 from epiecon.runs.errors import InputError
 from epiecon.runs.yaml_text import STRUCTURE_SIGNS, parse_value, parse_yaml
+from epiecon.sweeping.inputs import VERSION, file_digest, neighbours
 
 MAX_POINTS = 100_000
-_VERSION = version("epiecon")
 
 
 class Task(NamedTuple):
@@ -26,6 +24,8 @@ class Task(NamedTuple):
 
     config: dict[str, Any]
     train: bool
+    inputs: dict[str, str]
+    """The digest of each file that the run reads."""
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,9 @@ def grid_points(base: RawConfig, over: Mapping[str, Iterable[Any]], train: bool)
     axes = {key: _listed(key, values) for key, values in over.items()}
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"The grid has {size:,} points, and the limit is {MAX_POINTS:,}.")
-    digest = cache(_file_digest)
+    digest, imported = cache(file_digest), cache(neighbours)
     points = [
-        _point(base, dict(zip(axes, values, strict=True)), train, digest)
+        _point(base, dict(zip(axes, values, strict=True)), train, digest, imported)
         for values in product(*axes.values())
     ]
     if not any(point.task for point in points):
@@ -84,7 +84,11 @@ def _listed(key: str, values: Iterable[Any]) -> list[Any]:
 
 
 def _point(
-    base: RawConfig, values: dict[str, Any], train: bool, digest: Callable[[Path], str]
+    base: RawConfig,
+    values: dict[str, Any],
+    train: bool,
+    digest: Callable[[Path], str],
+    imported: Callable[[Path], list[Path]],
 ) -> Point:
     raw = base.changed(values)
     kind = str(raw.values["kind"])
@@ -93,19 +97,13 @@ def _point(
         settings = raw.validated((catalog.neural if train else catalog.classical)(kind).Config)
     except InputError as error:
         return Point(values, _fingerprint(values), refusal=str(error))
-    task = Task(settings.model_dump(mode="json", by_alias=True), train)
-    inputs = [digest(path) for path in paths_in(settings.model_dump())]
-    return Point(values, _fingerprint([task, inputs, _VERSION]), task)
+    config = settings.model_dump(mode="json", by_alias=True)
+    paths = list(paths_in(settings.model_dump()))
+    if kind == "custom" and settings.file:
+        paths += imported(settings.file)
+    fingerprint = _fingerprint([[config, train], list(map(digest, paths)), VERSION])
+    return Point(values, fingerprint, Task(config, train, {str(p): digest(p) for p in paths}))
 
 
 def _fingerprint(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()[:12]
-
-
-def _file_digest(path: Path) -> str:
-    """Of a data file, or of the files in a folder. What cannot be read is left to the run."""
-    digest = hashlib.sha256()
-    for file in filter(Path.is_file, sorted(path.iterdir()) if path.is_dir() else [path]):
-        with suppress(OSError), file.open("rb") as stream:
-            digest.update(hashlib.file_digest(stream, "sha256").digest())
-    return digest.hexdigest()

@@ -9,6 +9,7 @@ from typing import IO
 
 import epiecon
 from epiecon.runs.errors import ConvergenceError, InputError
+from epiecon.sweeping.inputs import differing_input
 
 
 def main() -> None:
@@ -30,14 +31,16 @@ def _listen(requests: IO[str], waiting: "queue.SimpleQueue[str]") -> None:
 
 
 def _problem_of_run(request: str) -> str:
-    config, train, folder = json.loads(request)
+    config, train, inputs, folder = json.loads(request)
     try:
+        if problem := differing_input(inputs):
+            return problem
         (epiecon.train if train else epiecon.solve)(config, out=folder)
+        return differing_input(inputs)  # A file may have been edited meanwhile.
     except (InputError, ConvergenceError) as error:
         return str(error) or repr(error)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
-    return ""
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from epiecon.sweeping.grid import Task
+from epiecon.sweeping.inputs import build
 
 MAX_ATTEMPTS = 3
 _SECONDS_TO_EXIT = 30
@@ -84,8 +85,13 @@ class Worker:
         return f"with exit status {process.returncode}. {last_line}".rstrip()
 
 
-def run_alone(task: Task) -> Outcome:
+def run_alone(task: Task, wanted_build: str) -> Outcome:
     """For a cluster, where nothing may stay behind after a run."""
+    if (own := build()) != wanted_build:
+        return Outcome(
+            problem=f"Its worker has epiecon {own}, and the sweep has {wanted_build}. "
+            "Install the same one on every worker, and restart them."
+        )
     with closing(Worker()) as worker:
         return worker.run(task)
 
