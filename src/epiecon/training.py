@@ -3,7 +3,7 @@
 import signal
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -14,8 +14,9 @@ from epiecon.hjb.settings import NeuralConfig
 from epiecon.numerics.isolation import isolated, isolated_calls
 from epiecon.runs.config_files import ConfigSource, RawConfig, read_config
 from epiecon.runs.errors import InputError
-from epiecon.runs.files import user_path
-from epiecon.runs.folder import require_free, write_config, write_run
+from epiecon.runs.files import remove_temporaries, user_path
+from epiecon.runs.folder import in_use, require_free, write_config, write_run
+from epiecon.runs.lock import locked
 from epiecon.runs.result import Result, flatten
 
 if TYPE_CHECKING:
@@ -84,19 +85,22 @@ def _train(
     require_device(settings.training)
     subject = module.build(settings, *declared)
     processes = joined(settings.training.device)
-    saved = processes.from_first(lambda: _open(folder, subject, resume) if folder else None)
-    try:
-        result = fit_and_verify(subject, processes, saved, folder, progress_bar)
-    except Interrupted as stop:
-        if stop.number == signal.SIGINT:
-            raise KeyboardInterrupt from None
-        raise SystemExit(128 + stop.number) from None
-    result = replace(result, figures=isolated_calls(result.figures))
-    earlier = saved.progress["seconds"] if saved and saved.progress else 0.0
-    result = replace(result, seconds=earlier + time.perf_counter() - started)
-    if folder is not None and processes.rank == 0:
-        result.solution.save(folder / BEST)
-        result = write_run(folder, subject.config, result)
+    with ExitStack() as held:
+        saved = processes.from_first(
+            lambda: _open(folder, subject, resume, held) if folder else None
+        )
+        try:
+            result = fit_and_verify(subject, processes, saved, folder, progress_bar)
+        except Interrupted as stop:
+            if stop.number == signal.SIGINT:
+                raise KeyboardInterrupt from None
+            raise SystemExit(128 + stop.number) from None
+        earlier = saved.progress["seconds"] if saved and saved.progress else 0.0
+        seconds = earlier + time.perf_counter() - started
+        result = replace(result, figures=isolated_calls(result.figures), seconds=seconds)
+        if folder is not None and processes.rank == 0:
+            result.solution.save(folder / BEST)
+            result = write_run(folder, subject.config, result)
     processes.wait_for_all()  # so that the files are whole before any process goes on
     return result
 
@@ -153,17 +157,16 @@ def _stored_config(saved: "Checkpoint") -> NeuralConfig:
     return raw.validated(catalog.neural(raw.values["kind"]).Config)
 
 
-def _open(folder: Path, subject: "Subject", resume: bool) -> "Checkpoint | None":
-    """Claim the run folder, and return the checkpoint to go on from."""
+def _open(folder: Path, subject: "Subject", resume: bool, held: ExitStack) -> "Checkpoint | None":
+    """Lock the run folder until `held` closes, and return the checkpoint to go on from."""
     from epiecon.hjb.checkpoint import BEST, LAST, read_checkpoint
 
     settings, saved = subject.config, None
+    if resume and not folder.exists():
+        raise InputError(f"There is no run to resume: {folder} does not exist. Drop --resume.")
+    held.enter_context(locked(folder))
     if not resume:
         require_free(folder, "Add --resume to continue its run, or choose another --out.")
-        try:
-            (folder / "config.yaml").touch(exist_ok=False)  # of two new runs, only one gets it
-        except OSError as error:
-            raise InputError(f"Cannot start a run in {folder}: {error.strerror}.") from None
     elif (folder / LAST).exists():
         saved = read_checkpoint(folder / LAST)
         if saved.progress is None:
@@ -173,13 +176,12 @@ def _open(folder: Path, subject: "Subject", resume: bool) -> "Checkpoint | None"
         (folder / "summary.json").unlink(missing_ok=True)  # it would mark the run as complete
     elif any((folder / name).exists() for name in (BEST, "summary.json")):
         raise InputError(f"There is no run to resume: {folder} has no {LAST}.")
-    elif (folder / "config.yaml").exists():
+    elif in_use(folder) and (config := folder / "config.yaml").exists():
         # It was stopped before its first checkpoint.
-        _require_same_run(read_config(folder).validated(type(settings)), settings, folder)
-    elif folder.exists():
-        require_free(folder, "It holds no run to resume.")
+        _require_same_run(read_config(config).validated(type(settings)), settings, folder)
     else:
-        raise InputError(f"There is no run to resume: {folder} does not exist. Drop --resume.")
+        require_free(folder, "It holds no run to resume.")
+    remove_temporaries(folder)
     write_config(folder, settings)
     return saved
 

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from epiecon.runs.checks import Check, all_passed
 from epiecon.runs.config import validate
 from epiecon.runs.errors import InputError
 from epiecon.runs.files import user_path
-from epiecon.runs.folder import require_free, write_run
+from epiecon.runs.folder import claimed, write_run
 from epiecon.runs.refusal import refuse
 from epiecon.runs.result import Result
 from epiecon.runs.tables import TableOptions, TableSource, iter_table
@@ -110,14 +111,13 @@ class Solution:
 
     def check(self, out: str | Path | None = None) -> Result:
         """Repeat the checks. A run folder is written only if `out` names one."""
-        if out is not None:
-            require_free(user_path(out))
-        started = time.perf_counter()
-        with isolated(self._double):
+        folder = None if out is None else user_path(out)
+        with claimed(folder, self.config) if folder else nullcontext(), isolated(self._double):
+            started = time.perf_counter()
             result = self._subject.verify(self._value)
-            result = replace(result, figures=isolated_calls(result.figures))
-        result = replace(result, solution=self, seconds=time.perf_counter() - started)
-        return result if out is None else write_run(user_path(out), self.config, result)
+            figures, seconds = isolated_calls(result.figures), time.perf_counter() - started
+            result = replace(result, solution=self, figures=figures, seconds=seconds)
+            return write_run(folder, self.config, result) if folder else result
 
     def save(self, path: str | Path) -> None:
         """Write a checkpoint that `epiecon.load` opens."""

@@ -1,9 +1,11 @@
 """Writing a file so that a reader never sees half of it."""
 
 import os
+import re
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -35,6 +37,20 @@ def user_path(path: str | Path) -> Path:
 
 def temporary_name(path: Path) -> Path:
     return path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+
+
+def is_temporary(path: Path) -> bool:
+    return re.fullmatch(r"\..+\.[0-9a-f]{8}\.tmp", path.name) is not None
+
+
+def remove_temporaries(folder: Path) -> None:
+    """Those that a killed writer left. Only the holder of the lock knows that none is in use."""
+    for path in filter(is_temporary, list(folder.glob(".*"))):
+        with suppress(OSError):
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
 
 
 def write_bytes(path: Path, data: bytes) -> None:

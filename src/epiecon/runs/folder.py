@@ -17,8 +17,8 @@ import pandas as pd
 from epiecon.runs.checks import check_table
 from epiecon.runs.config import RunConfig
 from epiecon.runs.config_files import dump_config
-from epiecon.runs.errors import InputError
-from epiecon.runs.files import write_bytes, write_text
+from epiecon.runs.files import is_temporary, remove_temporaries, write_bytes, write_text
+from epiecon.runs.lock import LOCK, FolderTaken, locked
 from epiecon.runs.plotting import png
 from epiecon.runs.result import Result
 
@@ -44,32 +44,24 @@ def numbered_folders(name: str) -> Iterator[Path]:
 def require_free(folder: Path, advice: str = "Choose another --out, or remove it.") -> None:
     """Fail before the work starts if its results could not be saved without a loss."""
     if in_use(folder):
-        raise InputError(f"{folder} already exists and is not an empty folder. {advice}")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot create the folder {folder}: {error.strerror}.") from None
+        raise FolderTaken(f"{folder} already exists and is not an empty folder. {advice}")
 
 
 @contextmanager
 def claimed(folder: Path, config: RunConfig) -> Iterator[None]:
     """Keep other runs out of a free folder, and free it again if this one leaves nothing."""
-    is_new, claim = not folder.exists(), folder / "config.yaml"
     require_free(folder)
-    try:
-        claim.touch(exist_ok=False)
-    except OSError as error:
-        raise InputError(f"Cannot start a run in {folder}: {error.strerror}.") from None
-    try:
-        write_config(folder, config)
-        yield
-    except BaseException:
-        with suppress(OSError):
-            if list(folder.iterdir()) == [claim]:
-                claim.unlink()
-                if is_new:
-                    folder.rmdir()
-        raise
+    with locked(folder):
+        require_free(folder)  # Another run may have come and gone since.
+        remove_temporaries(folder)
+        try:
+            write_config(folder, config)
+            yield
+        except BaseException:
+            with suppress(OSError):
+                if {path.name for path in folder.iterdir()} <= {"config.yaml", LOCK}:
+                    (folder / "config.yaml").unlink()
+            raise
 
 
 def write_config(folder: Path, config: RunConfig) -> None:
@@ -128,4 +120,15 @@ def _plain(value: Any) -> Any:
 
 
 def in_use(folder: Path) -> bool:
-    return folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+    """Whether it holds more than what a run leaves if it is killed as it starts."""
+    try:
+        return not all(map(_is_leftover, folder.iterdir()))
+    except FileNotFoundError:
+        return False
+    except NotADirectoryError:
+        return folder.exists()
+
+
+def _is_leftover(path: Path) -> bool:
+    is_bare_claim = path.name == "config.yaml" and path.is_file() and not path.stat().st_size
+    return is_bare_claim or path.name == LOCK or is_temporary(path)

@@ -15,9 +15,8 @@ from epiecon.runs.errors import InputError
 from epiecon.runs.files import user_path
 from epiecon.runs.report import is_scalar
 from epiecon.runs.result import flatten
-from epiecon.runs.tables import write_csv
 from epiecon.sweeping.engines import run_locally, run_on_cluster
-from epiecon.sweeping.folder import TABLE, SweepFolder
+from epiecon.sweeping.folder import SweepFolder
 from epiecon.sweeping.grid import Point, grid_points
 
 Row = dict[str, Any]
@@ -112,7 +111,7 @@ class Sweep:
                         settle(fingerprint, outcome.problem)
         finally:
             table = self._table(rows)
-            write_csv(table, path / TABLE)
+            folder.write_table(table)
         return table
 
     def _table(self, rows: Mapping[str, Row]) -> pd.DataFrame:
