@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from epiecon import catalog
 from epiecon.api.sources import resolved
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from epiecon.hjb.value import ValueFunction
 
 T = TypeVar("T")
+Resume = bool | Literal["auto"]
 
 FREE_ON_RESUME = {
     *(f"training.{k}" for k in ("max_steps", "max_seconds", "margin", "threads", "device")),
@@ -43,19 +44,22 @@ def train(
     overrides: Mapping[str, Any] | None = None,
     *,
     out: str | Path | None = None,
-    resume: bool = False,
+    resume: Resume = False,
     progress_bar: bool = False,
 ) -> Result:
     """Train a neural value function, and check it. The result's `solution` answers queries.
 
     `config` is a YAML file, a shipped name or a mapping; or a model of your own, as a class, an
     instance or "FILE.py:Class". `overrides` changes its keys. Files are written only if `out`
-    names a folder; with `resume`, the run in it is continued.
+    names a folder; with `resume`, the run in it is continued. `resume="auto"` also starts one if
+    there is none, as a job that may be requeued needs.
     """
     started = time.perf_counter()
     source, declared = resolved(config)
     raw = read_config(source, overrides)
     folder = None if out is None else user_path(out)
+    if isinstance(resume, str) and resume != "auto":
+        raise InputError(f"`resume` is True, False or 'auto', and not {resume!r}.")
     if resume and folder is None:
         raise InputError("To resume, name the run folder with `out`.")
 
@@ -70,7 +74,7 @@ def _train(
     raw: RawConfig,
     declared: list["type[Model]"],
     folder: Path | None,
-    resume: bool,
+    resume: Resume,
     progress_bar: bool,
     started: float,
 ) -> Result:
@@ -85,7 +89,7 @@ def _train(
     require_device(settings.training)
     subject = module.build(settings, *declared)
     processes = joined(settings.training.device)
-    with ExitStack() as held:
+    with processes.known_to_lightning(), ExitStack() as held:
         saved = processes.from_first(
             lambda: _open(folder, subject, resume, held) if folder else None
         )
@@ -157,13 +161,16 @@ def _stored_config(saved: "Checkpoint") -> NeuralConfig:
     return raw.validated(catalog.neural(raw.values["kind"]).Config)
 
 
-def _open(folder: Path, subject: "Subject", resume: bool, held: ExitStack) -> "Checkpoint | None":
+def _open(folder: Path, subject: "Subject", resume: Resume, held: ExitStack) -> "Checkpoint | None":
     """Lock the run folder until `held` closes, and return the checkpoint to go on from."""
     from epiecon.hjb.checkpoint import BEST, LAST, read_checkpoint
 
     settings, saved = subject.config, None
-    if resume and not folder.exists():
-        raise InputError(f"There is no run to resume: {folder} does not exist. Drop --resume.")
+    if resume and resume != "auto" and not folder.exists():
+        raise InputError(
+            f"There is no run to resume: {folder} does not exist. Drop --resume, or use "
+            "--start-or-resume (in Python, resume='auto')."
+        )
     held.enter_context(locked(folder))
     if not resume:
         require_free(folder, "Add --resume to continue its run, or choose another --out.")

@@ -113,6 +113,20 @@ def test_a_declared_model_answers_alike(run, tmp_path):
         assert answers() == usual
 
 
+@pytest.mark.slow
+def test_a_shipped_model_trains_and_simulates_alike():
+    few = {"check_paths": 2, "network.start_width": 6, "model.discount_rate": 0.3}
+
+    def answers():
+        result = epiecon.train("sirs", QUICK | few)
+        path = epiecon.load("sirs").simulate(START, 0.5)
+        return str(result.checks), curves(result), path.to_numpy().tolist()
+
+    with foreign():
+        found = answers()
+    assert found == answers()
+
+
 def test_a_checkpoint_made_with_float32_constants_still_opens(tmp_path):
     with isolated():
         older = classical.solve(classical.Config(class_name="Drawn"), Drawn).solution

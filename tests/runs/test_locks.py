@@ -12,7 +12,8 @@ import epiecon
 from epiecon import InputError
 from epiecon.runs import lock
 from epiecon.runs.files import temporary_name
-from epiecon.sweeping.folder import SweepFolder
+from epiecon.runs.folder import chosen_folder
+from epiecon.sweeping.folder import SweepFolder, default_sweep_folder
 
 TOY = {"kind": "toy"}
 MODEL = f"{Path(__file__).parents[2]}/examples/models/stochastic_ak.py:StochasticAK"
@@ -66,6 +67,16 @@ def test_a_training_holds_its_folder_until_the_summary_is_written(tmp_path, monk
     monkeypatch.setattr("epiecon.training.write_run", write_run)
     assert epiecon.train(MODEL, QUICK, out=tmp_path, resume=True) == "written"
     assert not hidden(tmp_path)
+
+
+def test_runs_started_together_choose_different_folders(cli, tmp_path):
+    Path("mine.yaml").write_text("kind: toy")
+    with held_until_killed(tmp_path / "runs/mine"), chosen_folder(None, "mine") as second:
+        assert cli("solve", "mine.yaml").status == 0
+        assert second == Path("runs/mine-2") and Path("runs/mine-3/summary.json").exists()
+    assert cli("solve", "mine.yaml").status == 0
+    assert Path("runs/mine/summary.json").exists()
+    assert default_sweep_folder("mine", {"keys": 1}) != default_sweep_folder("mine", {"keys": 2})
 
 
 def test_a_sweep_removes_the_points_that_a_kill_left_half_stored(tmp_path):

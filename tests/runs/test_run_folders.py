@@ -12,6 +12,7 @@ from epiecon.runs import memory
 from epiecon.runs.config_files import read_config
 from epiecon.runs.files import atomic_path, write_text
 from epiecon.runs.plotting import literal, panels
+from epiecon.runs.result import flatten
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 TOY = {"kind": "toy"}
@@ -28,7 +29,8 @@ def test_format_1_is_still_read_and_written(tmp_path):
     assert new["seconds"] > 0
     for key in old.keys() - {"versions", "seconds"}:
         assert new[key] == old[key]
-    assert read_config(tmp_path).values == read_config(FORMAT_1).values
+    written = dict(flatten(read_config(tmp_path).values))  # It may have gained keys since.
+    assert written.items() >= dict(flatten(read_config(FORMAT_1).values)).items()
 
 
 def test_exit_statuses_and_numbered_folders(cli):

@@ -80,7 +80,9 @@ def test_killed_worker_costs_one_attempt(square):
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends signals")
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
-def test_stopped_sweep_leaves_no_process_and_resumes(square, cli, stop):
+def test_stopped_sweep_leaves_no_process_and_resumes(square, cli, stop, tmp_path, monkeypatch):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
     arguments = ["sweep", str(square.config), "--over", "x=1,2,3", "--workers", "1"]
     square.hold(2)
     with subprocess.Popen([sys.executable, "-m", "epiecon", *arguments]) as command:
@@ -95,6 +97,7 @@ def test_stopped_sweep_leaves_no_process_and_resumes(square, cli, stop):
             return True
 
     square.wait_for(has_ended)
+    assert not list(scratch.glob("epiecon-*"))
     if stop == "SIGINT":
         assert command.returncode == 130
         assert pd.read_csv("runs/square-sweep/sweep.csv").status[1:].tolist() == ["pending"] * 2

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from epiecon.numerics.isolation import isolated
 from epiecon.runs.config_files import ConfigSource, read_config
+from epiecon.runs.errors import InputError
 
 if TYPE_CHECKING:
     from epiecon.model.declaration import Model
@@ -25,6 +26,34 @@ def resolved(config: Any, double: bool = True) -> tuple[ConfigSource, list["type
 
         declared, keys = described(config)
     return keys, [declared]
+
+
+def portable(config: Any) -> ConfigSource:
+    """A config that another process can run: there, a class is known only by its file."""
+    source, declared = resolved(config)
+    if isinstance(config, str | Path | Mapping):
+        return source
+    from epiecon.model.declaration import parameters_of
+    from epiecon.model.loading import import_class
+
+    keys, (model,) = read_config(source).values, declared
+    if keys["file"] is None:
+        raise InputError(
+            f"Other processes run {model.__name__} from its file, and it has none. Declare it at "
+            "the top level of a .py file, and not in a notebook or a function."
+        )
+    # This also stops a script that would start its sweep again in every worker.
+    with isolated(double=True):
+        in_file = parameters_of(import_class(Path(keys["file"]), model.__name__)())
+        in_memory = parameters_of(model())
+    for name in in_memory | in_file:
+        if in_memory.get(name) != in_file.get(name):
+            raise InputError(
+                f"{model.__name__}.{name} is {in_memory.get(name)!r:.60} here, but "
+                f"{in_file.get(name)!r:.60} in {keys['file']}, which other processes run. Import "
+                f"the file again, or change the parameter with the key 'model.{name}'."
+            )
+    return source
 
 
 def run_name(config: str, overrides: Mapping[str, Any]) -> str:

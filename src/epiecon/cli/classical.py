@@ -13,11 +13,11 @@ def solve(config: ConfigArgument, assignments: SetOption = None, out: OutOption 
     """Solve a model by its classical method, and check the answer."""
     from epiecon.api.sources import run_name
     from epiecon.runs.config_files import parse_assignments
-    from epiecon.runs.folder import default_folder
+    from epiecon.runs.folder import chosen_folder
 
     overrides = parse_assignments(assignments or [])
-    folder = out or default_folder(run_name(config, overrides))
-    with stderr.status("Solving"):
+    name = "" if out else run_name(config, overrides)
+    with chosen_folder(out, name) as folder, stderr.status("Solving"):
         result = epiecon.solve(config, overrides, out=folder)
     finish(result)
 
@@ -29,17 +29,17 @@ def reproduce(
 ) -> None:
     """Compute a paper's tables and figures, with each printed number beside ours."""
     from epiecon.runs.config_files import parse_assignments
-    from epiecon.runs.folder import default_folder
+    from epiecon.runs.folder import chosen_folder
 
     overrides = parse_assignments(assignments or [])
-    folder = out or default_folder(f"{study}-study" if study else "studies")
-    folders = {study: folder} if study else {name: folder / name for name in catalog.STUDIES}
     verified = True
-    for name, destination in folders.items():
-        with stderr.status("Reproducing"):
-            result = epiecon.reproduce(name, overrides, out=destination)
-        show(result)
-        verified &= result.verified
+    with chosen_folder(out, f"{study}-study" if study else "studies") as folder:
+        folders = {study: folder} if study else {name: folder / name for name in catalog.STUDIES}
+        for name, destination in folders.items():
+            with stderr.status("Reproducing"):
+                result = epiecon.reproduce(name, overrides, out=destination)
+            show(result)
+            verified &= result.verified
     raise typer.Exit(0 if verified else 1)
 
 
@@ -48,9 +48,11 @@ def list_shipped() -> None:
     from epiecon.runs.shipped import shipped_checkpoints, shipped_configs
 
     stdout.print("Configs, for train, solve and sweep", style="bold")
-    for name, path in shipped_configs().items():
+    configs = shipped_configs()
+    width = max(map(len, configs), default=0)
+    for name, path in configs.items():
         description = path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
-        stdout.print(f"  {name:<22}{description}")
+        stdout.print(f"  {name:<{width}}  {description}")
     stdout.print("Checkpoints, for predict, simulate and check", style="bold")
     for name in shipped_checkpoints():
         stdout.print(f"  {name}")

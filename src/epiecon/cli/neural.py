@@ -25,28 +25,41 @@ def train(
     assignments: SetOption = None,
     out: OutOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue an unfinished run.")] = False,
+    start_or_resume: Annotated[
+        bool, typer.Option("--start-or-resume", help="As --resume, but start if there is no run.")
+    ] = False,
 ) -> None:
     """Train a neural value function, and check it."""
     from epiecon.api.sources import run_name
     from epiecon.hjb.processes import launched
     from epiecon.runs.config_files import parse_assignments
-    from epiecon.runs.folder import default_folder
+    from epiecon.runs.folder import chosen_folder, latest_folder
+    from epiecon.runs.lock import LOCK
 
     overrides = parse_assignments(assignments or [])
     beside = Path(config)
     name = run_name(config, overrides)
     beside = beside if beside.is_dir() else beside.parent
-    if out is None and resume and name == "config" and (beside / "last.ckpt").exists():
+    resume, first = resume or start_or_resume, launched().rank == 0
+    is_a_runs_own = name == "config" and any((beside / f).exists() for f in ("last.ckpt", LOCK))
+    if out is None and resume and is_a_runs_own:
         out = beside
-    folder = out or default_folder(name, resume)
-    first = launched().rank == 0
-    if first:
-        stderr.print(f"Training into {folder}. To watch: tensorboard --logdir {folder}")
-    try:
-        result = epiecon.train(config, overrides, out=folder, resume=resume, progress_bar=True)
-    except KeyboardInterrupt:
-        stderr.print(f"Interrupted. To go on, repeat the command with --resume --out {folder}")
-        raise typer.Exit(130) from None
+    elif out is None and (resume or not first):  # Only the first process uses the folder.
+        out = latest_folder(name)
+    with chosen_folder(out, name) as folder:
+        if first:
+            stderr.print(f"Training into {folder}. To watch: tensorboard --logdir {folder}")
+        try:
+            result = epiecon.train(
+                config,
+                overrides,
+                out=folder,
+                resume="auto" if start_or_resume else resume,
+                progress_bar=True,
+            )
+        except KeyboardInterrupt:
+            stderr.print(f"Interrupted. To go on, repeat the command with --resume --out {folder}")
+            raise typer.Exit(130) from None
     # If another process exited with 1, torchrun would stop the first in the middle of its report.
     if first:
         finish(result)

@@ -38,6 +38,8 @@ class Checkpoint:
     @classmethod
     def of(cls, subject: Subject, weights: Weights, step: int, **more: Any) -> "Checkpoint":
         config, state = subject.config.model_dump(mode="json"), subject.state("checks" in more)
+        if config.get("file"):  # Checkpoints are shared, and a path tells of its owner.
+            config["file"] = Path(config["file"]).name
         return cls(config, subject.domain(), weights, step, classical=state, **more)
 
     def write(self, path: Path) -> None:

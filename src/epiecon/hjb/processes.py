@@ -44,6 +44,24 @@ class Processes:
         if self.count > 1:
             torch.distributed.barrier()
 
+    @contextmanager
+    def known_to_lightning(self) -> Iterator[None]:
+        """Lightning logs only on what it takes for rank 0, and guesses that from SLURM_PROCID.
+
+        What it knows of the caller's own job is put back, with the variable that it deletes.
+        """
+        from lightning.pytorch.utilities import rank_zero_only
+
+        lightning: Any = rank_zero_only
+        rank, size = lightning.rank, os.environ.get("WORLD_SIZE")
+        lightning.rank = self.rank
+        try:
+            yield
+        finally:
+            lightning.rank = rank
+            if size is not None:
+                os.environ["WORLD_SIZE"] = size
+
     def from_first(self, work: Callable[[], T]) -> T:
         """Do the work in the first process alone, and give every process its result."""
         box: list[Any] = [work() if self.rank == 0 else None]

@@ -4,10 +4,10 @@ import json
 import math
 import platform
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from importlib.metadata import version
-from itertools import count
+from itertools import count, filterfalse, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from epiecon.runs.checks import check_table
 from epiecon.runs.config import RunConfig
 from epiecon.runs.config_files import dump_config
 from epiecon.runs.files import is_temporary, remove_temporaries, write_bytes, write_text
-from epiecon.runs.lock import LOCK, FolderTaken, locked
+from epiecon.runs.lock import LOCK, FolderTaken, locked, reserved
 from epiecon.runs.plotting import png
 from epiecon.runs.result import Result
 
@@ -27,14 +27,27 @@ RUNS = Path("runs")
 _PACKAGES = ("epiecon", "numpy", "scipy", "pandas", "torch", "lightning")
 
 
-def default_folder(name: str, resume: bool = False) -> Path:
-    """The first free one of runs/NAME, runs/NAME-2...; to resume, the last one in use."""
-    latest = RUNS / name
-    for folder in numbered_folders(name):
-        if not in_use(folder):
-            break
-        latest = folder
-    return latest if resume else folder
+@contextmanager
+def chosen_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """`out`, or the first free one of runs/NAME, runs/NAME-2..., which no other run can choose."""
+    if out is not None:
+        yield out
+        return
+    for folder in filterfalse(in_use, numbered_folders(name)):
+        with ExitStack() as held:
+            try:
+                held.enter_context(reserved(folder))
+                require_free(folder)
+            except FolderTaken:
+                continue
+            yield folder
+            return
+
+
+def latest_folder(name: str) -> Path:
+    """The last of runs/NAME, runs/NAME-2... in which a run was started, or else the first."""
+    started = takewhile(lambda path: in_use(path) or (path / LOCK).exists(), numbered_folders(name))
+    return [RUNS / name, *started][-1]
 
 
 def numbered_folders(name: str) -> Iterator[Path]:

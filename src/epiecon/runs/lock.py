@@ -59,6 +59,8 @@ def locked(folder: Path, wait: bool = False) -> Iterator[None]:
 def reserved(folder: Path) -> Iterator[None]:
     """Lock a folder ahead of the run that this process is about to start in it."""
     key = Path(os.path.realpath(folder))
+    if key in _reserved:
+        raise FolderTaken(f"{folder} is kept for another run.")
     with locked(folder):
         _reserved.add(key)
         try:

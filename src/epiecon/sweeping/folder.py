@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from epiecon.runs.files import remove_temporaries, temporary_name, write_bytes, write_text
 from epiecon.runs.folder import in_use, numbered_folders, require_free, to_json
-from epiecon.runs.lock import locked
+from epiecon.runs.lock import FolderTaken, locked
 from epiecon.runs.tables import write_csv
 from epiecon.sweeping.grid import Point
 
@@ -62,9 +63,11 @@ class SweepFolder:
 
 
 def default_sweep_folder(name: str, purpose: Mapping[str, Any]) -> Path:
-    """The first of runs/NAME-sweep, runs/NAME-sweep-2... that holds this sweep, or is free."""
+    """Take the first of runs/NAME-sweep, runs/NAME-sweep-2... that holds this sweep, or is free."""
     folders = numbered_folders(f"{name}-sweep")
-    return next(path for path in folders if _serves(path, purpose) or not in_use(path))
+    while True:
+        with suppress(FolderTaken):
+            return SweepFolder(next(folders), purpose).path
 
 
 def _require_own(path: Path, purpose: Mapping[str, Any]) -> None:

@@ -6,10 +6,11 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from epiecon.api.sources import portable
 from epiecon.runs.config_files import ConfigSource, read_config
 from epiecon.runs.errors import InputError
 from epiecon.runs.files import user_path
@@ -19,12 +20,15 @@ from epiecon.sweeping.engines import run_locally, run_on_cluster
 from epiecon.sweeping.folder import SweepFolder
 from epiecon.sweeping.grid import Point, grid_points
 
+if TYPE_CHECKING:
+    from epiecon.model.declaration import Model
+
 Row = dict[str, Any]
 _LAST_COLUMNS = ["seconds", "problem", "folder"]
 
 
 def sweep(
-    config: ConfigSource,
+    config: "ConfigSource | Model | type[Model]",
     over: Mapping[str, Iterable[Any]],
     overrides: Mapping[str, Any] | None = None,
     *,
@@ -35,6 +39,7 @@ def sweep(
 ) -> pd.DataFrame:
     """Run a config at every combination of the values in `over`, and return a row for each.
 
+    `config` is what `train` takes, but a class of your own must be declared in a file.
     A model with both solvers is trained if `train` is set, or a key of the network or its training
     is changed. Runs go to `workers` local processes, by default one for each core, or to the Dask
     `scheduler` at an address. They are kept if `out` names a folder, and a second call then runs
@@ -56,7 +61,7 @@ def sweep(
 class Sweep:
     def __init__(
         self,
-        config: ConfigSource,
+        config: "ConfigSource | Model | type[Model]",
         over: Mapping[str, Iterable[Any]],
         overrides: Mapping[str, Any] | None,
         train: bool,
@@ -69,9 +74,11 @@ class Sweep:
             raise InputError(f"The number of workers cannot be {workers!r}: it must be 1 or more.")
         if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
             raise InputError(f"The scheduler is an address, as tcp://HOST:8786, not {scheduler!r}.")
-        base = read_config(config, overrides)
+        source = portable(config)
+        base = read_config(source, overrides)
         train = train or any(map(_concerns_training, [*(over or ()), *(overrides or ())]))
-        self.name, self.points = base.name, grid_points(base, over, train)
+        self.name = base.name if source is config else base.values["class_name"]
+        self.points = grid_points(base, over, train)
         self.purpose = {"keys": sorted(over), "train": train, "config": base.values}
         self._workers, self._scheduler = workers, scheduler
 

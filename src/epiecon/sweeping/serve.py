@@ -3,6 +3,7 @@
 import json
 import os
 import queue
+import shutil
 import signal
 import threading
 from typing import IO
@@ -25,8 +26,11 @@ def main() -> None:
 
 
 def _listen(requests: IO[str], waiting: "queue.SimpleQueue[str]") -> None:
+    line = ""
     for line in requests:
         waiting.put(line)
+    if line.endswith("\n"):  # A sweep that was killed cannot remove the run's temporary folder.
+        shutil.rmtree(json.loads(line)[-1], ignore_errors=True)
     os._exit(0)  # The sweep is gone, so nobody would collect the run under way.
 
 

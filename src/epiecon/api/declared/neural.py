@@ -26,7 +26,7 @@ def build(config: Config, model: type[Model] | None = None) -> Declared:
 def reopen(config: Config, model: Any) -> Declared:
     """For a checkpoint's config, whose `file` is only ever shown and never opened."""
     if model is None:
-        was = f" It was trained from {config.file}." if config.file else ""
+        was = f" It was trained from {config.file.name}." if config.file else ""
         raise InputError(
             f"This checkpoint is of your own model {config.class_name}, and a checkpoint holds no "
             f"code. Name the class: --model FILE.py:{config.class_name} on the command line, or "
