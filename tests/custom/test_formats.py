@@ -61,3 +61,15 @@ def test_a_run_of_format_1_resumes(examples, tmp_path):
     result = epiecon.train(config, {"training.max_steps": 6}, out=tmp_path, resume=True)
     assert result.tables["training"].step.tolist() == [3, 6]
     assert result.tables["training"].loss.is_monotonic_decreasing
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"), [("paths", "treatment.py:Treatment"), ("grid", "borrowing.py:Borrowing")]
+)
+def test_a_classical_solution_of_format_2_opens(folder, name, example):
+    """Paths are optimised afresh, so they agree to their tolerance and not to rounding."""
+    solution = epiecon.load(FIXTURES / "format-2" / folder / "best.ckpt", example(name))
+    stored = pd.read_csv(FIXTURES / "format-2" / folder / "answers.csv")
+    found = solution.predict(stored[list(solution.domain)])
+    assert solution.verified
+    pd.testing.assert_frame_equal(found[stored.columns], stored, rtol=1e-5, check_dtype=False)

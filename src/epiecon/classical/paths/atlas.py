@@ -95,7 +95,7 @@ class Atlas:
         found = refine(self.system, Plans.joined(guesses), None, deadline).best
         rough = ~(self.yardstick.relative(found.errors, found.answers)[:, 0] < SKETCHY)
         if rough.any():
-            found[rough] = self.solve(x[rough], (), deadline).best
+            found[rough] = self.solve(x[torch.from_numpy(rough)], (), deadline).best
         return found.answers
 
     def distances(self, x: Tensor, plans: Plans) -> Floats:
