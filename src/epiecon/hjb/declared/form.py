@@ -10,6 +10,7 @@ from torch import Tensor
 
 from epiecon.hjb.declared.baseline import Shape
 from epiecon.model.hamiltonian import Hamiltonian
+from epiecon.model.poles import terminal_limits
 from epiecon.numerics.arrays import Floats
 
 Wall = tuple[int, float, int]
@@ -20,7 +21,7 @@ WIDE, VERY_WIDE = 0.5, 1.5
 LAYER = 0.01
 """The share of the range within which the value may bend next to a limit."""
 POLE_REACH = 3.0
-"""A pole of the terminal pay-off is sought within so many ranges of the domain."""
+"""A pole of the terminal pay-off matters within so many ranges of the domain."""
 OUTGROWN = 3.0
 
 
@@ -29,7 +30,7 @@ class Form:
 
     def __init__(self, choice: Hamiltonian, x: Tensor) -> None:
         """`x` holds a few states of the domain."""
-        self.equations, self.space, self._probes = choice.equations, choice.space, x
+        self.equations, self.space = choice.equations, choice.space
         space = self.space
         self.near_walls = [w for w in space.walls if w[1] in (space.low[w[0]], space.high[w[0]])]
         self.binding = [wall for wall in self.near_walls if _can_bind(choice, x, wall)]
@@ -124,28 +125,15 @@ class Form:
 
     def _find_poles(self) -> list[Wall]:
         """Where the terminal pay-off breaks down, though paths may pass before the last date."""
-        space, poles = self.space, []
-        for column in space.moving:
-            width = float(space.high[column] - space.low[column])
-            for edge, limit, inward in ((space.low, space.min, 1), (space.high, space.max, -1)):
-                if limit[column].isinf():
-                    near = float(edge[column])
-                    level = self._pole_between(column, near, near - inward * POLE_REACH * width)
-                    poles += [] if level is None else [(column, level, inward)]
-        return poles
-
-    def _pole_between(self, column: int, near: float, far: float) -> float | None:
-        """Zoom in on the first place where it is not finite, or else on its steepest fall."""
-        x, sizes = self._probes[:1].repeat(65, 1), []
-        x[:, -1] = self.space.high[-1]
-        for _ in range(8):
-            x[:, column] = torch.linspace(near, far, len(x), dtype=x.dtype)
-            prize = self.equations.terminal(x)
-            broken = ~prize.isfinite()
-            worst = int(broken.int().argmax() if broken.any() else prize.argmin())
-            sizes.append(float(prize.abs().max()))
-            near, far = x[[max(worst - 1, 0), min(worst + 1, len(x) - 1)], column].tolist()
-        return near if broken.any() or sizes[-1] > 100 * sizes[1] else None
+        space, (least, most) = self.space, terminal_limits(self.equations)
+        reach = POLE_REACH * (space.high - space.low)
+        sides = (least, space.min, space.low, 1), (most, space.max, space.high, -1)
+        return [
+            (column, float(poles[column]), inward)
+            for column in space.moving
+            for poles, limit, edge, inward in sides
+            if limit[column].isinf() and (poles - edge)[column].abs() < reach[column]
+        ]
 
 
 def _can_bind(choice: Hamiltonian, x: Tensor, wall: Wall) -> bool:
