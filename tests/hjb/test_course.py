@@ -53,6 +53,18 @@ def test_training_goes_on_when_the_final_checks_fail(toy):
     assert len(verdicts) > 1
 
 
+def test_training_goes_on_when_the_method_that_took_over_falls_short(toy):
+    subject, tried = toy(1e-5, max_steps=400), []
+
+    def settle(value, ending):
+        tried.append(ending.reached)
+        return subject.verify(value)
+
+    subject.settle, subject.hands_over = settle, lambda scores, _: bool(scores and not tried)
+    assert fit_and_verify(subject, Processes(), None, None, False).verified
+    assert tried == [False, True]
+
+
 def test_the_clock_counts_the_preparation(toy):
     subject = toy(max_seconds=0.05)
     subject.prepare = lambda _: time.sleep(0.05)

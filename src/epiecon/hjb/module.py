@@ -78,7 +78,7 @@ class HJBModule(LightningModule):
         progress = self.progress
         self._tick()
         blind = progress.best_score < 1e-4  # to whatever failed
-        ended = self.stop_reason() not in ("tolerance", HANDED_OVER)
+        ended = self.stop_reason() not in (None, "tolerance", HANDED_OVER)
         return not (blind or ended or self.subject.futile or progress.attempts >= MAX_ATTEMPTS)
 
     def go_on(self) -> bool:

@@ -200,7 +200,7 @@ class Declared(Subject):
         if len(rows := np.flatnonzero(doubtful & inside)):
             warnings.warn(
                 f"The estimated error exceeds the tolerance at {len(rows):,} of the states, as it "
-                f"may where a control jumps. The first is {where(int(rows[0]))}.",
+                f"may where a control jumps. First at: {where(int(rows[0]))}.",
                 stacklevel=4,
             )
         names = tables.answer_names(self.equations)
