@@ -75,6 +75,7 @@ def test_a_few_steps_lower_the_residual(name, example, untrained):
         ("inventory", "fitted"),
         ("borrowing", "fitted"),
         ("merton", "fitted"),
+        ("merton", "rough"),
     ],
 )
 def test_example_in_full(name, baseline, examples, references):
@@ -97,8 +98,9 @@ def test_in_twenty_states_the_checks_know_an_unfinished_networks_error(examples,
 
 
 @pytest.mark.slow
-def test_a_solution_that_spends_wealth_past_zero_is_rejected(examples):
-    """From logarithms, training finds it in place of Merton's, with a small residual."""
+def test_a_solution_that_spends_wealth_past_zero_is_rejected(examples, monkeypatch):
+    """From logarithms and with no anchors, training finds it in place of Merton's."""
+    monkeypatch.setattr("epiecon.api.declared.groundwork.Groundwork.grid", None)
     result = epiecon.train(examples / "merton.yaml", {"baseline": "rough", "training.max_steps": 9})
     checks = {check.name: check.value for check in result.checks}
     assert result.solution.config.baseline == "rough" and not result.verified

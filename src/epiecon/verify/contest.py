@@ -50,7 +50,9 @@ class Contest:
         deadline: float = np.inf,
     ) -> "Contest":
         """From guesses that owe nothing to the atlas as well as from its own, on other meshes."""
-        guesses = starts.assorted(atlas.system, x, rng, DRAWN) + atlas.guesses(x, policies)
+        guesses = starts.assorted(atlas.system, x, rng, DRAWN) + atlas.guesses(
+            x, policies, deadline
+        )
         finer = atlas.yardstick.loosened(FINER)
         rivals = refine(atlas.system, Plans.joined(guesses), finer, deadline, OTHER_MESH)
         return cls(atlas, x, rivals, time.perf_counter() > deadline)
@@ -107,7 +109,8 @@ class Contest:
         rows = np.flatnonzero(self.atlas.whole.allows(best.errors, best.answers))
         rows = rows[: affordable(system, REPLAYED)].tolist()
         if not rows:
-            return [Check("path_utility", np.nan, yardstick.tolerance.value, advice=NO_PATH)]
+            advice = OUT_OF_TIME if self.late else NO_PATH
+            return [Check("path_utility", np.nan, yardstick.tolerance.value, advice=advice)]
         played = replay(system, [self.rivals.fine[row] for row in rows])
         gaps = yardstick.relative(
             (played.utility.numpy() - claimed[rows, 0])[:, None], claimed[rows]

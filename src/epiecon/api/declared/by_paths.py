@@ -85,7 +85,7 @@ class ByPaths:
             contest = Contest.held(self.atlas, x, self.ground.policies, rng)
             checks = contest.checks(self.answers, claimed, doubt) + contest.replay_checks(claimed)
         while len(legs) < MAX_LEGS and (not legs or t < length):
-            found = self.atlas.solve(here, self.policies, finer=0.1)
+            found = self.atlas.solve(here, self.policies, self.ground.subject.deadline, finer=0.1)
             if not found.fine:
                 break
             way = itinerary(system, found.fine[0])

@@ -234,7 +234,9 @@ class Declared(Subject):
     def _report(self, method: Method, found: Findings) -> Result:
         found.add(self.ground.long_run())
         found.notes[:0] = method.notes
-        if not all_passed(found.checks):
+        if all_passed(found.checks):
+            self.deadline = math.inf  # a verified run's path must not be cut short
+        else:
             found.notes += obstacles(self.equations, method, self.ground, self.config.finish)
         self.caveat, length = found.caveat, self._length(self.first, None)
         path = method.path(self.first, length, self.rng(VERIFY, 1), checked=False).path

@@ -1,5 +1,6 @@
 """Optimal paths from states across the domain. They are the first guesses for any other state."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -58,9 +59,11 @@ class Atlas:
             lag=np.append(self.lag, optima.lag),
         )
 
-    def guesses(self, x: Tensor, policies: Sequence[Policy] = ()) -> list[Plans]:
+    def guesses(
+        self, x: Tensor, policies: Sequence[Policy] = (), deadline: float = np.inf
+    ) -> list[Plans]:
         """The policies' paths, and the plans of the nearest states, winners there or not."""
-        found = [starts.following(self.system, x, policy) for policy in policies]
+        found = [starts.following(self.system, x, policy, deadline) for policy in policies]
         for plans, count in (
             (self.plans[self.best], NEIGHBOURS),
             (self.plans[~self.best], RUNNERS_UP),
@@ -77,10 +80,10 @@ class Atlas:
         finer: float = 1.0,
     ) -> Optima:
         """A state that these guesses fail is tried again from others."""
-        first = self.guesses(x, policies)
+        first = self.guesses(x, policies, deadline)
         found = refine(self.system, Plans.joined(first), self.yardstick.loosened(finer), deadline)
         failed = np.flatnonzero(~self.whole.allows(found.best.errors, found.best.answers))
-        if not len(failed):
+        if not len(failed) or time.perf_counter() > deadline:
             return found
         more = starts.assorted(self.system, x[failed], np.random.default_rng(0), 2)
         more += [replace(guess[failed], owner=np.arange(len(failed))) for guess in first]

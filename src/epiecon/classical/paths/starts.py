@@ -1,5 +1,6 @@
 """First guesses of paths. Each leads to the optimum that lies nearest to it."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -49,13 +50,13 @@ def resting(system: System, x: Tensor) -> Plans:
     return heading(system, x, x, np.ones(len(x)))
 
 
-def heading(system: System, x: Tensor, goal: Tensor, time: Floats) -> Plans:
-    """The states close the gap to a goal at the rate 1/time, whatever the equations say."""
+def heading(system: System, x: Tensor, goal: Tensor, delay: Floats) -> Plans:
+    """The states close the gap to a goal at the rate 1/delay, whatever the equations say."""
     length = _lengths(system, x)[:, None]
     t = np.expm1(np.log1p(length * system.fastest) * np.linspace(0, 1, INTERVALS + 1))
     t *= length / t[:, -1:]
     start, end = system.coordinates(x)[:, None], system.coordinates(goal)[:, None]
-    left = np.exp(-t / time[:, None])[:, :, None]
+    left = np.exp(-t / delay[:, None])[:, :, None]
     first, last = _held(system, x), _held(system, goal)
     v = last[:, None] + (first - last)[:, None] * midpoints(left)
     return _plans(x, t, end + (start - end) * left, v, by_clock(system, t)).remeshed(INTERVALS)
@@ -71,7 +72,7 @@ def fixed(system: System, x: Tensor, shares: Floats, dates: Floats) -> Plans:
     return _simulated(system, x, rule)
 
 
-def following(system: System, x: Tensor, policy: Policy) -> Plans:
+def following(system: System, x: Tensor, policy: Policy, deadline: float = np.inf) -> Plans:
     held = _held(system, x)
 
     @torch.no_grad()
@@ -81,7 +82,7 @@ def following(system: System, x: Tensor, policy: Policy) -> Plans:
         sound = u.isfinite() & ~system.hamiltonian.runaway(u)
         return np.where(sound, system.shares(states, u), held)
 
-    return _simulated(system, x, rule)
+    return _simulated(system, x, rule, deadline)
 
 
 def borrowed(system: System, x: Tensor, plans: Plans) -> Plans:
@@ -94,7 +95,7 @@ def borrowed(system: System, x: Tensor, plans: Plans) -> Plans:
 
 
 @np.errstate(all="ignore")
-def _simulated(system: System, x: Tensor, rule: Rule) -> Plans:
+def _simulated(system: System, x: Tensor, rule: Rule, deadline: float = np.inf) -> Plans:
     """Rough implicit steps, which can be long. A path that breaks down is frozen where it is."""
     origin, length, z = x.numpy(), _lengths(system, x), system.coordinates(x)
     t, h, n = np.zeros(len(x)), np.minimum(0.1 / system.fastest, length / 50), system.n
@@ -124,7 +125,7 @@ def _simulated(system: System, x: Tensor, rule: Rule) -> Plans:
         for record, part in ((times, t), (states, z), (shares, v)):
             record.append(part)
         h = np.where(h > 1e-3 * np.minimum(t, 1 / system.fastest), 1.3 * h, 0)
-        if not (h > 0).any() or (t >= length).all():
+        if not (h > 0).any() or (t >= length).all() or time.perf_counter() > deadline:
             break
     # Frozen paths repeat their last node, and those repeats are spread over the time that is left.
     nodes, z, v = (np.stack(r + r[-1:] * 8, 1) for r in (times, states, shares))
