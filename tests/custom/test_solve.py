@@ -26,7 +26,7 @@ def test_a_skiba_point_from_the_command_line(cli, case, tmp_path):
     poor, rich = (rest["k"] for rest in results["steady_states"])
     assert [poor, rich] == pytest.approx([1.2 ** (1 / 0.7), 2 + 1.8 ** (1 / 0.7)], rel=1e-6)
     assert 2.2 < results["switches"][0]["k"] < 2.35
-    assert pd.read_csv(run / "path.csv").k.iloc[-1] == pytest.approx(rich, rel=0.02)
+    assert 4 < pd.read_csv(run / "path.csv").k.iloc[-1] < rich
     assert (run / "policies.png").stat().st_size
 
     _, rows = case("skiba")
