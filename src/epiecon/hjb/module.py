@@ -26,7 +26,7 @@ SETBACK = 3.0
 """A round is undone if it leaves the errors, in their geometric mean, this far above the best."""
 MAX_UNDONE, MAX_ATTEMPTS = 2, 4
 HANDED_OVER = "stall"
-GRACE = 1.1
+GRACE = 1.03
 """The share of `training.max_seconds` at which the checks are cut short."""
 
 
