@@ -50,9 +50,10 @@ class Contest:
         deadline: float = np.inf,
     ) -> "Contest":
         """From guesses that owe nothing to the atlas as well as from its own, on other meshes."""
-        guesses = starts.assorted(atlas.system, x, rng, DRAWN) + atlas.guesses(
-            x, policies, deadline
-        )
+        guesses = [starts.resting(atlas.system, x)]
+        if time.perf_counter() < deadline:
+            guesses = starts.assorted(atlas.system, x, rng, DRAWN)
+            guesses += atlas.guesses(x, policies, deadline)
         finer = atlas.yardstick.loosened(FINER)
         rivals = refine(atlas.system, Plans.joined(guesses), finer, deadline, OTHER_MESH)
         return cls(atlas, x, rivals, time.perf_counter() > deadline)

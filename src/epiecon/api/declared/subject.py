@@ -236,7 +236,7 @@ class Declared(Subject):
         found.notes[:0] = method.notes
         if all_passed(found.checks):
             self.deadline = math.inf  # a verified run's path must not be cut short
-        else:
+        elif time.perf_counter() < self.deadline:
             found.notes += obstacles(self.equations, method, self.ground, self.config.finish)
         self.caveat, length = found.caveat, self._length(self.first, None)
         path = method.path(self.first, length, self.rng(VERIFY, 1), checked=False).path

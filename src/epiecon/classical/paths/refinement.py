@@ -77,6 +77,8 @@ def refine(
     tail = min(yardstick.limits[0] / 2, 1e-5) if yardstick else 1e-5
     plans, outcome = descend(system, guesses, COLD, deadline)
     for patient in (True, False):
+        if time.perf_counter() > deadline:
+            break
         plans = unpaused(system, plans[_distinct(system, plans, outcome, patient)])
         plans, outcome = descend(
             system, lengthened(system, plans, tail).remeshed(intervals), WARM, deadline
