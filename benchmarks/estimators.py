@@ -17,7 +17,7 @@ import pandas as pd
 from harness import in_fresh_process, timed, write_results
 
 from epiecon import estimate
-from epiecon.estimators.disparities.simulation import PATIENT_TERMS, simulate
+from epiecon.studies.disparities.simulation import PATIENT_TERMS, simulate
 
 STAYS, HOSPITALS = 341_861, 1105
 COX = f"days ~ {' + '.join(PATIENT_TERMS.values())} | hospital"

@@ -8,7 +8,7 @@ import pandas as pd
 from harness import write_results
 
 from epiecon.estimators import hospital_disparities
-from epiecon.estimators.disparities.simulation import HOSPITAL_TERMS, PATIENT_TERMS, simulate
+from epiecon.studies.disparities.simulation import HOSPITAL_TERMS, PATIENT_TERMS, simulate
 
 STAYS, HOSPITALS = 341_861, 1105
 

@@ -10,9 +10,9 @@ import pandas as pd
 from harness import in_fresh_process, write_results
 
 from epiecon import estimate
-from epiecon.estimators.fundraising import simulation as fundraising
-from epiecon.estimators.fundraising.panel import Panel
-from epiecon.estimators.outpatient import simulation as outpatient
+from epiecon.studies.fundraising import simulation as fundraising
+from epiecon.studies.fundraising.panel import Panel
+from epiecon.studies.outpatient import simulation as outpatient
 
 MODELS = {
     "logit": (

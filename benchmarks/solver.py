@@ -18,7 +18,7 @@ ALGEBRA = ("mm", "addmm", "bmm", "mv", "addmv", "linalg_cholesky_ex", "linalg_so
 
 
 def trainer_at(width, processes, callback, name="sirs", steps=STEPS + 2):
-    from epiecon import catalog
+    from epiecon.api import catalog
     from epiecon.hjb.training import fit
     from epiecon.runs.config_files import read_config
 

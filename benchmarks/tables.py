@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from harness import in_fresh_process, write_results
 
-from epiecon.runs.tables import iter_table, read_table
+from epiecon.tables import iter_table, read_table
 
 STATES = dict.fromkeys("ksi", "number")
 PANEL = {"person": "text", **dict.fromkeys(["year", "treated", "visits", "cost"], "auto")}

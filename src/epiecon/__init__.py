@@ -8,14 +8,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epiecon.api.solving import reproduce, solve
+    from epiecon.api.sweeping.run import sweep
+    from epiecon.api.training import load, train
     from epiecon.estimators import estimate
     from epiecon.hjb.solution import Solution
     from epiecon.runs.checks import Check
     from epiecon.runs.errors import ConvergenceError, InputError
     from epiecon.runs.result import Result
-    from epiecon.solving import reproduce, solve
-    from epiecon.sweeping import sweep
-    from epiecon.training import load, train
 
 __all__ = [
     "Check",
@@ -38,11 +38,11 @@ _HOMES = {
     "Result": "runs.result",
     "Solution": "hjb.solution",
     "estimate": "estimators",
-    "load": "training",
-    "reproduce": "solving",
-    "solve": "solving",
-    "sweep": "sweeping",
-    "train": "training",
+    "load": "api.training",
+    "reproduce": "api.solving",
+    "solve": "api.solving",
+    "sweep": "api.sweeping.run",
+    "train": "api.training",
 }
 
 

@@ -19,8 +19,8 @@ from epiecon.hospitals.auxiliary import Regressions, log_count_moments
 from epiecon.hospitals.estimation import estimation_checks
 from epiecon.hospitals.inference import Objective, to_point
 from epiecon.hospitals.run import with_truth
-from epiecon.hospitals.study import recovery_check
 from epiecon.hospitals.uncertainty import linearise, weakness
+from epiecon.studies.hospitals.study import recovery_check
 
 MODEL, ECONOMY, BLANK = Model(), simulated_economy(), [(0, 0, 0)] * 2
 FAR = MODEL.replace(

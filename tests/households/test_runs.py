@@ -6,8 +6,8 @@ import pytest
 import epiecon
 from epiecon.households import AiyagariEconomy, HealthEconomy
 from epiecon.households.positivity import PositivityData, read_positivity
-from epiecon.households.study import printed, regression
 from epiecon.runs.config_files import read_config
+from epiecon.studies.households import printed, regression
 
 QUICK = ["--set", "grid.nodes=250", "--set", "tolerance.grid=0.05"]
 

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 from pydantic import Field
 
-from epiecon import Check, Result, catalog
+from epiecon import Check, Result
+from epiecon.api import catalog
 from epiecon.runs.config import DataPath, RunConfig, Section
-from epiecon.runs.tables import TableOptions
+from epiecon.tables import TableOptions
 
 
 class Model(Section):

@@ -10,10 +10,10 @@ import pytest
 
 import epiecon
 from epiecon import InputError
+from epiecon.api.sweeping.folder import SweepFolder, default_sweep_folder
 from epiecon.runs import lock
 from epiecon.runs.files import temporary_name
 from epiecon.runs.folder import chosen_folder
-from epiecon.sweeping.folder import SweepFolder, default_sweep_folder
 
 TOY = {"kind": "toy"}
 MODEL = f"{Path(__file__).parents[2]}/examples/models/stochastic_ak.py:StochasticAK"
@@ -64,7 +64,7 @@ def test_a_training_holds_its_folder_until_the_summary_is_written(tmp_path, monk
 
     (tmp_path / "config.yaml").touch()
     temporary_name(tmp_path / "last.ckpt").write_text("half")
-    monkeypatch.setattr("epiecon.training.write_run", write_run)
+    monkeypatch.setattr("epiecon.api.training.write_run", write_run)
     assert epiecon.train(MODEL, QUICK, out=tmp_path, resume=True) == "written"
     assert not hidden(tmp_path)
 

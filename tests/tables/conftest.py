@@ -1,6 +1,6 @@
 import pytest
 
-from epiecon.runs.tables import TableOptions, delimited, read_table
+from epiecon.tables import TableOptions, delimited, read_table
 
 
 @pytest.fixture

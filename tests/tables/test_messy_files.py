@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from epiecon import InputError
-from epiecon.runs.tables import read_header
+from epiecon.tables import read_header
 
 COLUMNS = {"id": "text", "name": "text", "date": "date", "x": "number", "n": "integer"}
 CLEAN = """id,name,date,x,n

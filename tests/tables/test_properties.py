@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epiecon import InputError
-from epiecon.runs.tables import TableOptions, delimited, read_header, read_table, write_csv
+from epiecon.tables import TableOptions, delimited, read_header, read_table, write_csv
 
 NAMES = st.text("ab 北é,;\t\"'\n=+-@1.", min_size=1, max_size=6).filter(
     lambda name: name == name.strip() and not name.startswith("'")

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epiecon import InputError
-from epiecon.runs.tables import TableOptions, read_table
+from epiecon.tables import TableOptions, read_table
 
 
 def quantity(cells, kind="auto", **options):

@@ -12,7 +12,7 @@ import pytest
 
 from epiecon import InputError
 from epiecon.runs import memory
-from epiecon.runs.tables import TableOptions, delimited, iter_table, read_header, read_table
+from epiecon.tables import TableOptions, delimited, iter_table, read_header, read_table
 
 COLUMNS = {"id": "text", "date": "date", "x": "number", "n": "integer"}
 FRAME = pd.DataFrame(

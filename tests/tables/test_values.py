@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from epiecon import InputError
-from epiecon.runs.tables import TableOptions
+from epiecon.tables import TableOptions
 
 
 def column(*cells, delimiter=";"):

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epiecon.runs.tables import write_csv
+from epiecon.tables import write_csv
 
 
 def written(frame, **arguments):

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import epiecon
-from epiecon import catalog
+from epiecon.api import catalog
 from epiecon.cli.common import ConfigArgument, OutOption, SetOption, finish, show, stderr, stdout
 
 

@@ -71,7 +71,7 @@ def estimate(
     from epiecon.runs.files import write_bytes
     from epiecon.runs.folder import to_json
     from epiecon.runs.plotting import png
-    from epiecon.runs.tables import TableOptions, write_csv
+    from epiecon.tables import TableOptions, write_csv
 
     _require_new_files(kind, csv, latex, plot, baseline)
     if predict and (as_json or predict == data == "-"):

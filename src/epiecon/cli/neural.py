@@ -75,7 +75,7 @@ def predict(
     model: ModelOption = None,
 ) -> None:
     """Write the states as CSV, with value and controls added."""
-    from epiecon.runs.tables import TableOptions, write_csv
+    from epiecon.tables import TableOptions, write_csv
 
     chosen = TableOptions.from_assignments(options or []).model_dump(exclude_unset=True)
     chunks = epiecon.load(checkpoint, model).predict_in_chunks(states, chosen)
@@ -98,7 +98,7 @@ def simulate(
     """Write the optimal path from a state as CSV, and check it."""
     from epiecon.runs.checks import all_passed
     from epiecon.runs.config_files import parse_assignments
-    from epiecon.runs.tables import write_csv
+    from epiecon.tables import write_csv
 
     state = parse_assignments(start.split(",") if start else [])
     path = epiecon.load(checkpoint, model).simulate(state, horizon)

@@ -32,11 +32,11 @@ def sweep(
     resume: Annotated[bool, typer.Option("--resume", hidden=True)] = False,
 ) -> None:
     """Run a config over a grid, and write one table as CSV. Repeat the command to resume."""
+    from epiecon.api.sweeping.folder import TABLE, default_sweep_folder
+    from epiecon.api.sweeping.grid import parse_grid
+    from epiecon.api.sweeping.run import Sweep
     from epiecon.runs.config_files import parse_assignments
-    from epiecon.runs.tables import write_csv
-    from epiecon.sweeping.folder import TABLE, default_sweep_folder
-    from epiecon.sweeping.grid import parse_grid
-    from epiecon.sweeping.run import Sweep
+    from epiecon.tables import write_csv
 
     overrides = parse_assignments(assignments or [])
     job = Sweep(config, parse_grid(over), overrides, train, workers, scheduler)

@@ -1,20 +1,24 @@
-"""Panel, count and duration estimators with one result type, and three studies built on them."""
+"""Panel, count and duration estimators with one result type."""
 
-from epiecon.estimators.disparities.analysis import hospital_disparities
+import importlib
+from typing import Any
+
 from epiecon.estimators.estimating import estimate
-from epiecon.estimators.fundraising.analysis import fundraising_response
-from epiecon.estimators.fundraising.model import Charity
-from epiecon.estimators.fundraising.shocks import outbreak_episodes
-from epiecon.estimators.outpatient.analysis import outpatient_access
 from epiecon.estimators.result import Estimate, WaldTest
 
-__all__ = [
-    "Charity",
-    "Estimate",
-    "WaldTest",
-    "estimate",
-    "fundraising_response",
-    "hospital_disparities",
-    "outbreak_episodes",
-    "outpatient_access",
-]
+# Public here, but built on the estimators: they are looked up on first use.
+_STUDIES = {
+    "Charity": "fundraising.model",
+    "fundraising_response": "fundraising.analysis",
+    "hospital_disparities": "disparities.analysis",
+    "outbreak_episodes": "fundraising.shocks",
+    "outpatient_access": "outpatient.analysis",
+}
+
+__all__ = ["Estimate", "WaldTest", "estimate", *_STUDIES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _STUDIES:
+        raise AttributeError(f"module 'epiecon.estimators' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"epiecon.studies.{_STUDIES[name]}"), name)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiecon.estimators.risk_sets import running_sums
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables.cells import as_text
+from epiecon.tables.cells import as_text
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,9 +17,9 @@ from epiecon.estimators.result import Estimate
 from epiecon.estimators.sample import Sample, describe_dropped, read_sample
 from epiecon.estimators.syntax import Node, column, parse_expression
 from epiecon.runs.errors import InputError, suggest
-from epiecon.runs.tables import TableOptions, TableSource, read_header
-from epiecon.runs.tables.header import match_columns
-from epiecon.runs.tables.options import table_options
+from epiecon.tables import TableOptions, TableSource, read_header
+from epiecon.tables.header import match_columns
+from epiecon.tables.options import table_options
 
 
 class _Kind(NamedTuple):

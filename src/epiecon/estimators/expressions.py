@@ -11,7 +11,7 @@ from pandas.api.types import is_numeric_dtype
 from epiecon.estimators import times
 from epiecon.estimators.syntax import COMPARISONS, Node
 from epiecon.runs.errors import InputError, suggest
-from epiecon.runs.tables.cells import as_text
+from epiecon.tables.cells import as_text
 
 Values = Mapping[Node, np.ndarray]
 """Parts of an expression that are held at other values than the data give."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from epiecon.estimators.syntax import Node, parse_parts
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables.cells import as_text
-from epiecon.runs.tables.quantities import sole_value
+from epiecon.tables.cells import as_text
+from epiecon.tables.quantities import sole_value
 
 _SHAPES = ("~", "~|", "~|~", "~||~")
 _FACTOR_CALLS = ("C", "factor", "as.factor", "i")

@@ -17,9 +17,9 @@ from epiecon.estimators.sample import Sample
 from epiecon.estimators.syntax import Node
 from epiecon.runs.errors import InputError
 from epiecon.runs.memory import require_memory
-from epiecon.runs.tables import Table, TableOptions, TableSource, read_table
-from epiecon.runs.tables.cells import as_text, shown
-from epiecon.runs.tables.quantities import NUMBER, PERCENT, TIMES
+from epiecon.tables import Table, TableOptions, TableSource, read_table
+from epiecon.tables.cells import as_text, shown
+from epiecon.tables.quantities import NUMBER, PERCENT, TIMES
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from epiecon.estimators import margins, predicting, presenting
 from epiecon.runs.checks import Check, all_passed, check_table
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import write_text
-from epiecon.runs.tables import TableOptions, TableSource, write_csv
-from epiecon.runs.tables.options import table_options
+from epiecon.tables import TableOptions, TableSource, write_csv
+from epiecon.tables.options import table_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

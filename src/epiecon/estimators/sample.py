@@ -13,9 +13,9 @@ from epiecon.estimators.formula import Grouping, Variable
 from epiecon.estimators.syntax import Node
 from epiecon.estimators.variables import describe_variable, settle_spellings
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables import Table, TableOptions, TableSource, read_table
-from epiecon.runs.tables.cells import as_text
-from epiecon.runs.tables.quantities import time_form
+from epiecon.tables import Table, TableOptions, TableSource, read_table
+from epiecon.tables.cells import as_text
+from epiecon.tables.quantities import time_form
 
 
 @dataclass(frozen=True)

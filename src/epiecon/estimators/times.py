@@ -8,7 +8,7 @@ import pandas as pd
 
 from epiecon.estimators.syntax import COMPARISONS, Node
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables.quantities import DATE, TIMES, form_of, sole_value, time_form
+from epiecon.tables.quantities import DATE, TIMES, form_of, sole_value, time_form
 
 CALENDAR = ("year", "month")
 _EXAMPLES = {DATE: "'2020-03-15'", "month": "'2020-03'", "quarter": "'2020Q1'"}

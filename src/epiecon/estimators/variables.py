@@ -9,11 +9,11 @@ from pandas.api.types import is_numeric_dtype, is_string_dtype
 from epiecon.estimators.formula import Variable
 from epiecon.estimators.syntax import quoted
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables import Table, TableOptions
-from epiecon.runs.tables.cells import as_text, shown
-from epiecon.runs.tables.dates import as_date
-from epiecon.runs.tables.options import setting
-from epiecon.runs.tables.quantities import DATE, NUMBER, TIMES, departure, time_form
+from epiecon.tables import Table, TableOptions
+from epiecon.tables.cells import as_text, shown
+from epiecon.tables.dates import as_date
+from epiecon.tables.options import setting
+from epiecon.tables.quantities import DATE, NUMBER, TIMES, departure, time_form
 
 _MANY_LEVELS = 10
 _FEW_MEASURES = 5

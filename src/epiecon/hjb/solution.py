@@ -23,7 +23,7 @@ from epiecon.runs.files import user_path
 from epiecon.runs.folder import claimed, write_run
 from epiecon.runs.refusal import refuse
 from epiecon.runs.result import Result
-from epiecon.runs.tables import TableOptions, TableSource, iter_table
+from epiecon.tables import TableOptions, TableSource, iter_table
 
 ROWS_AT_ONCE = 8192
 

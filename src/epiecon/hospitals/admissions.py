@@ -9,7 +9,7 @@ from epiecon.hospitals.inputs import city_numbers, require_positive
 from epiecon.hospitals.model import Economy, Model
 from epiecon.hospitals.simulation import OUTCOMES
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables import Table, TableOptions, TableSource, read_table
+from epiecon.tables import Table, TableOptions, TableSource, read_table
 
 _COLUMNS = {
     "origin": "text",

@@ -12,7 +12,7 @@ from epiecon.hospitals.model import Coefficients, Model, Subsidy
 from epiecon.hospitals.simulation import MONTHS
 from epiecon.hospitals.steady import STARTS
 from epiecon.runs.config import DataPath, RunConfig, Section
-from epiecon.runs.tables import TableOptions
+from epiecon.tables import TableOptions
 
 
 class Data(Section):

@@ -27,7 +27,7 @@ from epiecon.runs.checks import Check
 from epiecon.runs.config import Section
 from epiecon.runs.errors import ConvergenceError
 from epiecon.runs.result import Result
-from epiecon.runs.tables import TableOptions, TableSource
+from epiecon.tables import TableOptions, TableSource
 
 _SAME_MINIMUM = 0.05
 _FALSE_REJECTION = 1e-4

@@ -9,7 +9,7 @@ import pandas as pd
 from epiecon.hospitals.model import Economy
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.memory import require_memory
-from epiecon.runs.tables import Table, TableOptions, TableSource, read_header, read_table
+from epiecon.tables import Table, TableOptions, TableSource, read_header, read_table
 
 MissingPairs = Literal["error", "unreachable"]
 OtherCities = Literal["error", "ignore"]

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from epiecon.runs.config import DataPath, Section
 from epiecon.runs.errors import InputError, suggest
-from epiecon.runs.tables import TableOptions, read_table
+from epiecon.tables import TableOptions, read_table
 
 _THESIS_GEOGRAPHY = "England"
 _BANDS = {"proportion_pos_low_95": "observed_low", "proportion_pos_high_95": "observed_high"}

@@ -12,7 +12,7 @@ from epiecon.model.equations import Equations
 from epiecon.model.space import TIME
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.refusal import Where, refuse
-from epiecon.runs.tables import read_table
+from epiecon.tables import read_table
 
 
 def encode(equations: Equations, states: pd.DataFrame, where: Where) -> Tensor:

@@ -19,7 +19,7 @@ from epiecon.runs.checks import Check
 from epiecon.runs.config import validate
 from epiecon.runs.errors import ConvergenceError, InputError
 from epiecon.runs.result import Result
-from epiecon.runs.tables import TableOptions, TableSource, read_table
+from epiecon.tables import TableOptions, TableSource, read_table
 
 if TYPE_CHECKING:
     from epiecon.hjb.value import ValueFunction

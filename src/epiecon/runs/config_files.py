@@ -13,8 +13,8 @@ from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import user_path
 from epiecon.runs.result import flatten
 from epiecon.runs.shipped import shipped_configs
-from epiecon.runs.tables.encoding import detect_encoding, marked_encoding
 from epiecon.runs.yaml_text import MAX_DEPTH, dump_yaml, parse_value, parse_yaml
+from epiecon.tables.encoding import detect_encoding, marked_encoding
 
 ConfigSource = str | Path | Mapping[str, Any]
 MAX_CONFIG_BYTES = 10_000_000

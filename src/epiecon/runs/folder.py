@@ -84,7 +84,7 @@ def write_config(folder: Path, config: RunConfig) -> None:
 def write_run(folder: Path, config: RunConfig, result: Result) -> Result:
     """Save everything. The summary goes last, so that it marks a complete run."""
     from epiecon.runs.report import render_report
-    from epiecon.runs.tables import write_csv
+    from epiecon.tables import write_csv
 
     write_config(folder, config)
     for name, table in result.tables.items():

@@ -3,7 +3,7 @@
 from pydantic import Field, PositiveFloat
 
 from epiecon.runs.config import DataPath, RunConfig, Section
-from epiecon.runs.tables import TableOptions
+from epiecon.tables import TableOptions
 from epiecon.trade.model import Finance, Model, Targets
 from epiecon.trade.transport.distances import DISTANCE_WEIGHTS
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables import TableOptions
+from epiecon.tables import TableOptions
 from epiecon.trade.model import Model
 from epiecon.trade.naming import refuse, to_array
 from epiecon.trade.projects import load_projects

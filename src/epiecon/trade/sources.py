@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables import TableOptions, read_table
+from epiecon.tables import TableOptions, read_table
 
 Source: TypeAlias = str | Path | pd.DataFrame
 _SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".dta"}

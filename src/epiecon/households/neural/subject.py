@@ -22,7 +22,7 @@ from epiecon.numerics.arrays import Floats
 from epiecon.numerics.sobol import unit_cube
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.refusal import Where, refuse
-from epiecon.runs.tables import read_table
+from epiecon.tables import read_table
 
 _FIRST_CELLS = 0.03
 _RECORDS = 360

@@ -14,7 +14,7 @@ from epiecon.planner.model import possible
 from epiecon.planner.regions.model import Regions
 from epiecon.runs.config import DataPath, Section
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables import TableOptions, read_header, read_table
+from epiecon.tables import TableOptions, read_header, read_table
 
 Share = Annotated[float, Field(ge=0, le=1)]
 OUTBREAK, ELSEWHERE = 0.01, 0.001

@@ -25,7 +25,7 @@ from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.refusal import Where, refuse
 from epiecon.runs.result import Result
-from epiecon.runs.tables import read_table
+from epiecon.tables import read_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ import pandas as pd
 from epiecon.estimators import Estimate, estimate
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError, import_extra
-from epiecon.runs.tables import TableOptions
+from epiecon.tables import TableOptions
 from epiecon.trade.estimation.customs import Customs
 from epiecon.trade.estimation.nested import fit_routing, log_paths_of_rows
 from epiecon.trade.estimation.regressions import PRICE_CELLS, Regressions

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from epiecon.numerics.geography import great_circle_km
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables import TableOptions
+from epiecon.tables import TableOptions
 from epiecon.trade.model import DISTANCE_UNIT_KM
 from epiecon.trade.naming import listing, positions, refuse, require_unique
 from epiecon.trade.sources import Reader, Source

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from epiecon.numerics.geography import great_circle_km, nearest_place
 from epiecon.runs.errors import InputError
-from epiecon.runs.tables import TableOptions
+from epiecon.tables import TableOptions
 from epiecon.trade.naming import positions, refuse, require_unique
 from epiecon.trade.sources import Reader, Source
 from epiecon.trade.transport.network import (

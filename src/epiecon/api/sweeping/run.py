@@ -1,0 +1,156 @@
+"""Running the points that are not yet finished, and gathering all of them into one table."""
+
+import json
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from epiecon.api.sources import portable
+from epiecon.api.sweeping.engines import run_locally, run_on_cluster
+from epiecon.api.sweeping.folder import SweepFolder
+from epiecon.api.sweeping.grid import Point, grid_points
+from epiecon.runs.config_files import ConfigSource, read_config
+from epiecon.runs.errors import InputError
+from epiecon.runs.files import user_path
+from epiecon.runs.report import is_scalar
+from epiecon.runs.result import flatten
+
+if TYPE_CHECKING:
+    from epiecon.model.declaration import Model
+
+Row = dict[str, Any]
+_LAST_COLUMNS = ["seconds", "problem", "folder"]
+
+
+def sweep(
+    config: "ConfigSource | Model | type[Model]",
+    over: Mapping[str, Iterable[Any]],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    train: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Run a config at every combination of the values in `over`, and return a row for each.
+
+    `config` is what `train` takes, but a class of your own must be declared in a file.
+    A model with both solvers is trained if `train` is set, or a key of the network or its training
+    is changed. Runs go to `workers` local processes, by default one for each core, or to the Dask
+    `scheduler` at an address. They are kept if `out` names a folder, and a second call then runs
+    only what is missing.
+    A point that fails is a row with its `status` and `problem`, and raises nothing.
+    """
+    job = Sweep(config, over, overrides, train, workers, scheduler)
+    if out is None:
+        with tempfile.TemporaryDirectory(prefix="epiecon-") as folder:
+            table = job.run(Path(folder)).drop(columns="folder")
+    else:
+        table = job.run(user_path(out))
+    if doubtful := int((table["status"] != "verified").sum()):
+        message = f"{doubtful} of {len(table)} points are not verified: see the column 'problem'."
+        warnings.warn(message, stacklevel=2)
+    return table
+
+
+class Sweep:
+    def __init__(
+        self,
+        config: "ConfigSource | Model | type[Model]",
+        over: Mapping[str, Iterable[Any]],
+        overrides: Mapping[str, Any] | None,
+        train: bool,
+        workers: int | None,
+        scheduler: str | None,
+    ) -> None:
+        if workers is not None and scheduler is not None:
+            raise InputError("Give workers or a scheduler, not both: a cluster has its own.")
+        if workers is not None and (not isinstance(workers, int) or workers < 1):
+            raise InputError(f"The number of workers cannot be {workers!r}: it must be 1 or more.")
+        if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+            raise InputError(f"The scheduler is an address, as tcp://HOST:8786, not {scheduler!r}.")
+        source = portable(config)
+        base = read_config(source, overrides)
+        train = train or any(map(_concerns_training, [*(over or ()), *(overrides or ())]))
+        self.name = base.name if source is config else base.values["class_name"]
+        self.points = grid_points(base, over, train)
+        self.purpose = {"keys": sorted(over), "train": train, "config": base.values}
+        self._workers, self._scheduler = workers, scheduler
+
+    def run(
+        self, path: Path, report: Callable[[Point, Row, bool], None] = lambda *_: None
+    ) -> pd.DataFrame:
+        """`report` hears of each point's row, and whether it comes from an earlier call."""
+        folder = SweepFolder(path, self.purpose)
+        rows: dict[str, Row] = {}
+        alike: dict[str, list[Point]] = {}
+
+        def settle(fingerprint: str, problem: str, is_earlier: bool = False) -> None:
+            run = folder.run_of(alike[fingerprint][0])
+            rows[fingerprint] = _row(run) if run else _failure(problem)
+            for point in alike[fingerprint]:
+                report(point, rows[fingerprint], is_earlier)
+
+        for point in self.points:
+            alike.setdefault(point.fingerprint, []).append(point)
+        tasks = {}
+        for fingerprint, (point, *_) in alike.items():
+            if point.task and not folder.run_of(point):
+                tasks[fingerprint] = point.task
+            else:
+                settle(fingerprint, point.refusal, is_earlier=point.task is not None)
+        try:
+            if tasks:
+                outcomes = (
+                    run_on_cluster(tasks, self._scheduler)
+                    if self._scheduler
+                    else run_locally(tasks, self._workers)
+                )
+                with closing(outcomes):
+                    for fingerprint, outcome in outcomes:
+                        if outcome.files:
+                            folder.store(alike[fingerprint][0], outcome.files)
+                        settle(fingerprint, outcome.problem)
+        finally:
+            table = self._table(rows)
+            folder.write_table(table)
+        return table
+
+    def _table(self, rows: Mapping[str, Row]) -> pd.DataFrame:
+        table = pd.DataFrame(
+            point.values | rows.get(point.fingerprint, {"status": "pending"})
+            for point in self.points
+        )
+        first = [name for name in table if name not in _LAST_COLUMNS]
+        return table.reindex(columns=[*first, *_LAST_COLUMNS])
+
+
+def _concerns_training(key: str) -> bool:
+    """A classical solver would ignore it, and give the same row for each of its values."""
+    return str(key).partition(".")[0] in ("network", "training")
+
+
+def _row(run: Path) -> Row:
+    try:
+        summary = json.loads((run / "summary.json").read_bytes())
+        results = flatten(summary["results"], "results.")
+        failed = [check["name"] for check in summary["checks"] if not check["passed"]]
+        return {
+            "status": summary["status"],
+            **{name: value for name, value in results if is_scalar(value)},
+            **{f"checks.{check['name']}": check["value"] for check in summary["checks"]},
+            "seconds": summary["seconds"],
+            "problem": f"Failed checks: {', '.join(failed)}." if failed else "",
+            "folder": str(run),
+        }
+    except (OSError, ValueError, LookupError, TypeError):
+        return _failure(f"{run} has no readable summary.json. Remove it to repeat the run.")
+
+
+def _failure(problem: str) -> Row:
+    return {"status": "failed", "problem": " ".join(problem.splitlines())}

@@ -1,0 +1,203 @@
+"""The neural solvers and their checkpoints, as Python calls. Torch is loaded on first use."""
+
+import signal
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from epiecon.api import catalog
+from epiecon.api.sources import resolved
+from epiecon.hjb.settings import NeuralConfig
+from epiecon.numerics.isolation import isolated, isolated_calls
+from epiecon.runs.config_files import ConfigSource, RawConfig, read_config
+from epiecon.runs.errors import InputError
+from epiecon.runs.files import remove_temporaries, user_path
+from epiecon.runs.folder import in_use, require_free, write_config, write_run
+from epiecon.runs.lock import locked
+from epiecon.runs.result import Result, flatten
+
+if TYPE_CHECKING:
+    from epiecon.custom import Model
+    from epiecon.hjb.checkpoint import Checkpoint
+    from epiecon.hjb.solution import Solution
+    from epiecon.hjb.subject import Subject
+    from epiecon.hjb.value import ValueFunction
+
+T = TypeVar("T")
+Resume = bool | Literal["auto"]
+
+FREE_ON_RESUME = {
+    *(f"training.{k}" for k in ("max_steps", "max_seconds", "margin", "threads", "device")),
+    "file",  # a user's model may move, since it is known by what its equations return
+}
+
+
+class _Misfit(InputError):
+    """A checkpoint does not fit the model at hand."""
+
+
+def train(
+    config: "ConfigSource | Model | type[Model]",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    resume: Resume = False,
+    progress_bar: bool = False,
+) -> Result:
+    """Train a neural value function, and check it. The result's `solution` answers queries.
+
+    `config` is a YAML file, a shipped name or a mapping; or a model of your own, as a class, an
+    instance or "FILE.py:Class". `overrides` changes its keys. Files are written only if `out`
+    names a folder; with `resume`, the run in it is continued. `resume="auto"` also starts one if
+    there is none, as a job that may be requeued needs.
+    """
+    started = time.perf_counter()
+    source, declared = resolved(config)
+    raw = read_config(source, overrides)
+    folder = None if out is None else user_path(out)
+    if isinstance(resume, str) and resume != "auto":
+        raise InputError(f"`resume` is True, False or 'auto', and not {resume!r}.")
+    if resume and folder is None:
+        raise InputError("To resume, name the run folder with `out`.")
+
+    def run(double: bool) -> Result:
+        classes = declared if double else resolved(config, double)[1]
+        return _train(raw, classes, folder, resume, progress_bar, started)
+
+    return _isolated(raw.values["kind"], run)
+
+
+def _train(
+    raw: RawConfig,
+    declared: list["type[Model]"],
+    folder: Path | None,
+    resume: Resume,
+    progress_bar: bool,
+    started: float,
+) -> Result:
+    module = catalog.neural(raw.values["kind"])
+    settings = raw.validated(module.Config)
+
+    from epiecon.hjb.callbacks import Interrupted
+    from epiecon.hjb.checkpoint import BEST
+    from epiecon.hjb.processes import joined
+    from epiecon.hjb.training import fit_and_verify, require_device
+
+    require_device(settings.training)
+    subject = module.build(settings, *declared)
+    processes = joined(settings.training.device)
+    with processes.known_to_lightning(), ExitStack() as held:
+        saved = processes.from_first(
+            lambda: _open(folder, subject, resume, held) if folder else None
+        )
+        try:
+            result = fit_and_verify(subject, processes, saved, folder, progress_bar)
+        except Interrupted as stop:
+            if stop.number == signal.SIGINT:
+                raise KeyboardInterrupt from None
+            raise SystemExit(128 + stop.number) from None
+        earlier = saved.progress["seconds"] if saved and saved.progress else 0.0
+        seconds = earlier + time.perf_counter() - started
+        result = replace(result, figures=isolated_calls(result.figures), seconds=seconds)
+        if folder is not None and processes.rank == 0:
+            result.solution.save(folder / BEST)
+            result = write_run(folder, subject.config, result)
+    processes.wait_for_all()  # so that the files are whole before any process goes on
+    return result
+
+
+def load(checkpoint: str | Path, model: "str | Model | type[Model] | None" = None) -> "Solution":
+    """Open a checkpoint file, the best one of a run folder, or a shipped one by its name.
+
+    A checkpoint holds no code and never causes an import. So one of your own model needs
+    `model`: its class, an instance or "FILE.py:Class".
+    """
+    from epiecon.hjb.checkpoint import find_checkpoint, read_checkpoint, stored_checks
+    from epiecon.hjb.solution import Solution
+
+    with isolated():
+        saved = read_checkpoint(find_checkpoint(checkpoint))
+        settings = _stored_config(saved)
+    module = catalog.neural(settings.kind)
+    if settings.kind != "custom" and model is not None:
+        raise InputError(f"{checkpoint} is of the built-in kind '{settings.kind}': name no model.")
+
+    def reopen(_: bool) -> Solution:
+        declared = settings.kind == "custom"
+        subject = module.reopen(settings, model) if declared else module.build(settings)
+        value = _restored(saved, subject)
+        return Solution(subject, value, saved.global_step, stored_checks(saved))
+
+    return _isolated(settings.kind, reopen)
+
+
+def _isolated(kind: str, work: Callable[[bool], T]) -> T:
+    """`work` is told whether the default dtype is float64, as it is for a user's equations."""
+    double = kind == "custom"
+    try:
+        with isolated(double):
+            return work(double)
+    except _Misfit:
+        if double:  # An older checkpoint knows its equations with their constants in float32.
+            with suppress(_Misfit), isolated():
+                return work(False)
+        raise
+
+
+def _restored(saved: "Checkpoint", subject: "Subject") -> "ValueFunction":
+    value = subject.new_value()
+    try:
+        saved.restore(subject, value)
+    except InputError as error:
+        raise _Misfit(*error.args) from None
+    return value
+
+
+def _stored_config(saved: "Checkpoint") -> NeuralConfig:
+    raw = read_config(saved.config)
+    return raw.validated(catalog.neural(raw.values["kind"]).Config)
+
+
+def _open(folder: Path, subject: "Subject", resume: Resume, held: ExitStack) -> "Checkpoint | None":
+    """Lock the run folder until `held` closes, and return the checkpoint to go on from."""
+    from epiecon.hjb.checkpoint import BEST, LAST, read_checkpoint
+
+    settings, saved = subject.config, None
+    if resume and resume != "auto" and not folder.exists():
+        raise InputError(
+            f"There is no run to resume: {folder} does not exist. Drop --resume, or use "
+            "--start-or-resume (in Python, resume='auto')."
+        )
+    held.enter_context(locked(folder))
+    if not resume:
+        require_free(folder, "Add --resume to continue its run, or choose another --out.")
+    elif (folder / LAST).exists():
+        saved = read_checkpoint(folder / LAST)
+        if saved.progress is None:
+            raise InputError(f"{folder / LAST} holds no training state, so it cannot be resumed.")
+        _require_same_run(_stored_config(saved), settings, folder)
+        _restored(saved, subject)  # a user's equations may have been edited
+        (folder / "summary.json").unlink(missing_ok=True)  # it would mark the run as complete
+    elif any((folder / name).exists() for name in (BEST, "summary.json")):
+        raise InputError(f"There is no run to resume: {folder} has no {LAST}.")
+    elif in_use(folder) and (config := folder / "config.yaml").exists():
+        # It was stopped before its first checkpoint.
+        _require_same_run(read_config(config).validated(type(settings)), settings, folder)
+    else:
+        require_free(folder, "It holds no run to resume.")
+    remove_temporaries(folder)
+    write_config(folder, settings)
+    return saved
+
+
+def _require_same_run(before: NeuralConfig, now: NeuralConfig, folder: Path) -> None:
+    old, new = (dict(flatten(config.model_dump(mode="json"))) for config in (before, now))
+    for key in old | new:
+        if key not in FREE_ON_RESUME and old.get(key) != new.get(key):
+            raise InputError(
+                f"Cannot resume {folder}: '{key}' was {old.get(key)!r}, not {new.get(key)!r}. "
+                f"Give {folder / 'config.yaml'} as the config, or start a new run."
+            )

@@ -1,0 +1,1 @@
+"""One folder for each paper: its printed numbers, simulated data, tables and figures."""

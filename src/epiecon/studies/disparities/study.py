@@ -1,0 +1,62 @@
+"""`epiecon reproduce disparities`: the study on simulated stays, or on a user's tables."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from epiecon.runs.config import DataPath, RunConfig, Section
+from epiecon.runs.errors import InputError
+from epiecon.runs.memory import require_memory
+from epiecon.runs.result import Result
+from epiecon.studies import empirical
+from epiecon.studies.disparities import simulation
+from epiecon.studies.disparities.analysis import hospital_disparities
+from epiecon.studies.disparities.curves import variance_shares
+from epiecon.studies.disparities.tables import Settings
+from epiecon.tables import TableOptions
+
+
+class Data(Section):
+    patients: DataPath
+    hospitals: DataPath
+    format: TableOptions = TableOptions()
+
+
+class Simulation(Section):
+    stays: int = Field(341_861, ge=10_000)
+    hospitals: int = Field(1105, ge=60, le=10_000)
+
+
+class Config(RunConfig):
+    data: Data | None = None
+    model: Settings = Settings()
+    simulation: Simulation = Simulation()
+
+
+def solve(config: Config) -> Result:
+    if config.data:
+        data = config.data
+        return hospital_disparities(
+            data.patients, data.hospitals, format=data.format, **dict(config.model)
+        )
+    empirical.require_default(config.model, "horizon", "days", "weighting", "half_death")
+    size = config.simulation
+    require_memory(size.stays * 2500.0, "The simulation", "Use fewer stays.")
+    if size.stays < 20 * size.hospitals:
+        raise InputError("The simulation needs at least 20 stays for each hospital.")
+    drawn = simulation.simulate(size.stays, size.hospitals, np.random.default_rng(config.seed))
+    settings = config.model.replace(
+        patient_terms=simulation.PATIENT_TERMS, hospital_terms=simulation.HOSPITAL_TERMS
+    )
+    result = hospital_disparities(drawn.patients, drawn.hospitals, **dict(settings))
+    admissions = np.bincount(drawn.patients["hospital"])
+    exact = np.zeros((size.hospitals, size.hospitals))
+    true_shares = {
+        level: variance_shares(drawn.parts, admissions, drawn.hospitals[level].to_numpy(), exact)
+        for level in ("region", "city")
+    }
+    truth = pd.concat(true_shares, names=["level"])["share"].rename("true_share").reset_index()
+    tables = {**result.tables, "variance": result.tables["variance"].merge(truth, how="left")}
+    return empirical.with_truth(replace(result, tables=tables), drawn.truth)

@@ -1,0 +1,137 @@
+"""What the three studies share: their tables, and estimates beside a known truth."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from epiecon.estimators.formula import parse_terms
+from epiecon.estimators.result import Estimate
+from epiecon.estimators.sample import Sample, describe_dropped, read_sample
+from epiecon.estimators.syntax import column
+from epiecon.runs.checks import Check
+from epiecon.runs.config import Section
+from epiecon.runs.errors import InputError
+from epiecon.runs.plotting import literal, panels
+from epiecon.runs.result import Result
+from epiecon.tables import Table, TableOptions, TableSource
+from epiecon.tables.cells import as_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SIMULATED = (
+    "These data are simulated. The paper's own are not public, so its empirical tables cannot be "
+    "reproduced; the run shows that the method recovers known parameters from data of their shape."
+)
+_FALSE_ALARMS = 1e-3
+
+
+def require_default(settings: Section, *free: str) -> None:
+    """Simulated data bring their own columns, so settings that name columns would be ignored."""
+    for key, value in settings:
+        if key not in free and value != type(settings).model_fields[key].default:
+            raise InputError(f"'model.{key}' describes your own tables: name them under 'data'.")
+
+
+def read_rows(
+    source: TableSource,
+    options: TableOptions | None,
+    *,
+    numbers: Iterable[str] = (),
+    labels: Iterable[str] = (),
+    terms: Iterable[str] = (),
+) -> Sample:
+    """The rows that are complete in these columns and in the columns of these terms."""
+    variables = [v for text in terms for term in parse_terms(text).terms for v in term]
+    groupings = [(name,) for name in labels]
+    return read_sample(source, [column(name) for name in numbers], variables, groupings, options)
+
+
+def frame_of(sample: Sample) -> pd.DataFrame:
+    return sample.alone().table.frame
+
+
+def reading_notes(name: str, sample: Sample) -> list[str]:
+    dropped = [f"{name}: {describe_dropped(sample.dropped)}"] if sample.dropped else []
+    return [*sample.table.notes, *dropped]
+
+
+def as_labels(cells: pd.Series) -> np.ndarray:
+    """Identifiers as text, so that 7 in one table matches "7" in another."""
+    codes, levels = pd.factorize(cells)
+    return np.array([*map(as_text, levels), None], dtype=object)[codes]
+
+
+def unique_index(table: Table, name: str) -> pd.Index:
+    labels = pd.Index(as_labels(table.frame[name]))
+    if (repeated := labels.duplicated() & labels.notna()).any():
+        row = int(np.argmax(repeated))
+        raise InputError(f"{table.where(row)}: the {name} '{labels[row]}' appears twice.")
+    return labels
+
+
+def stacked(fits: Mapping[str, Estimate]) -> pd.DataFrame:
+    tables = [fit.tidy().assign(model=name, n=fit.n) for name, fit in fits.items()]
+    table = pd.concat(tables, ignore_index=True)
+    return table[["model", *table.columns.drop("model")]]
+
+
+def worst_checks(fits: Iterable[Estimate]) -> list[Check]:
+    """Each kind of check once, at its worst over many fits."""
+    checks = [check for fit in fits for check in fit.checks]
+    checks.sort(key=lambda check: np.inf if np.isnan(check.value) else check.value)
+    return sorted({check.name: check for check in checks}.values(), key=lambda check: check.name)
+
+
+def fit_notes(fits: Mapping[str, Estimate]) -> list[str]:
+    """A note that several models share is given once."""
+    models: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        for note in fit.notes:
+            models.setdefault(note, []).append(name)
+    return [f"{', '.join(names)}: {note}" for note, names in models.items()]
+
+
+def z_check(name: str, z: Any, meaning: str) -> Check:
+    """The bound is one that correct results exceed in one run of a thousand."""
+    values = np.abs(np.asarray(z, float))
+    bound = -ndtri(_FALSE_ALARMS / 2 / values.size)
+    return Check(name, values.max(), bound, meaning, "Try another seed, or a larger sample.")
+
+
+def with_truth(result: Result, truth: Mapping[tuple[str, str], float]) -> Result:
+    """Compare the table "estimates" with the true value of each model's terms."""
+    known = pd.Series(truth, name="truth").rename_axis(["model", "term"]).reset_index()
+    table = known.merge(result.tables["estimates"], how="left")
+    table = table[["model", "term", "truth", "estimate", "se", "lower", "upper"]]
+    table["z"] = (table["estimate"] - table["truth"]) / table["se"]
+    check = z_check("truth", table["z"], "The largest distance from the truth, in standard errors")
+    return replace(
+        result,
+        title=f"{result.title} (simulated data)",
+        checks=[*result.checks, check],
+        tables={"truth": table, **result.tables},
+        figures={**result.figures, "truth": lambda: _truth_figure(table)},
+        notes=[SIMULATED, *result.notes],
+    )
+
+
+def draw_intervals(axis: Any, places: np.ndarray, table: pd.DataFrame, **style: Any) -> None:
+    margins = [table["estimate"] - table["lower"], table["upper"] - table["estimate"]]
+    axis.errorbar(places, table["estimate"], margins, fmt="o", markersize=4, **style)
+    axis.axhline(0, color="0.6", linewidth=0.8)
+
+
+def _truth_figure(table: pd.DataFrame) -> "Figure":
+    figure, (axis,) = panels("Estimates and the truth, on simulated data", size=(6, 4.5))
+    for model, rows in table.groupby("model", sort=False):
+        margin = rows["upper"] - rows["estimate"]
+        axis.errorbar(rows["truth"], rows["estimate"], margin, fmt=".", label=literal(model))
+    axis.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
+    axis.set(xlabel="True coefficient", ylabel="Estimate and 95% interval")
+    axis.legend(frameon=False, fontsize="small")
+    return figure

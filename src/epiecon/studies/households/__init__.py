@@ -1,0 +1,1 @@
+"""Chapter 3 of Pang (2024): households."""

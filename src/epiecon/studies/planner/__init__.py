@@ -1,0 +1,1 @@
+"""Chapter 2 of Pang (2024): the planner."""

@@ -1,0 +1,1 @@
+"""The value of expressways, after Fan, Lu and Luo (2020)."""
