@@ -9,6 +9,7 @@ import typer
 
 from epiecon.cli import classical, estimate, neural, sweep
 from epiecon.cli.common import stderr
+from epiecon.runs.audience import as_command
 from epiecon.runs.errors import ConvergenceError, InputError
 
 app = typer.Typer(
@@ -35,7 +36,7 @@ def main(arguments: list[str] | None = None) -> None:
             # The terminal's encoding may have no place for a user's names.
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with as_command(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app(arguments, prog_name="epiecon")
     except (InputError, OSError) as error:
