@@ -8,7 +8,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from epiecon.api.solving import reproduce, solve
+    from epiecon.api.reproducing import reproduce
+    from epiecon.api.solving import solve
     from epiecon.api.sweeping.run import sweep
     from epiecon.api.training import load, train
     from epiecon.estimators import estimate
@@ -39,7 +40,7 @@ _HOMES = {
     "Solution": "hjb.solution",
     "estimate": "estimators",
     "load": "api.training",
-    "reproduce": "api.solving",
+    "reproduce": "api.reproducing",
     "solve": "api.solving",
     "sweep": "api.sweeping.run",
     "train": "api.training",

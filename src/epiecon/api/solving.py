@@ -1,4 +1,4 @@
-"""The classical solvers and the papers' studies, as Python calls."""
+"""The classical solvers, as a Python call."""
 
 import time
 from collections.abc import Mapping
@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epiecon.api import catalog
+from epiecon.api.reproducing import run_study
 from epiecon.api.sources import resolved
 from epiecon.numerics.isolation import isolated, isolated_calls
 from epiecon.runs.config_files import ConfigSource, read_config
-from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import user_path
 from epiecon.runs.folder import claimed, write_run
 from epiecon.runs.result import Result
@@ -35,6 +35,8 @@ def solve(
     source, declared = resolved(config)
     raw = read_config(source, overrides)
     folder = None if out is None else user_path(out)
+    if raw.values["kind"].endswith("-study"):
+        return run_study(raw, folder)
     is_declared = raw.values["kind"] == "custom"  # The other solvers never load torch.
     with ExitStack() as stack:
         if is_declared:
@@ -52,12 +54,3 @@ def solve(
             if folder:
                 result.solution.save(folder / "best.ckpt")
         return write_run(folder, settings, result) if folder else result
-
-
-def reproduce(
-    study: str, overrides: Mapping[str, Any] | None = None, *, out: str | Path | None = None
-) -> Result:
-    """Compute a paper's tables and figures, with each printed number beside ours."""
-    if study not in catalog.STUDIES:
-        raise InputError(f"Unknown study '{study}'. {suggest(study, catalog.STUDIES)}")
-    return solve({"kind": f"{study}-study"}, overrides, out=out)

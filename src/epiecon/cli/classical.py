@@ -26,18 +26,34 @@ def reproduce(
     study: Annotated[str | None, typer.Argument(help="One study; by default all.")] = None,
     assignments: SetOption = None,
     out: OutOption = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the finished parts of an interrupted run.")
+    ] = False,
 ) -> None:
     """Compute a paper's tables and figures, with each printed number beside ours."""
     from epiecon.runs.config_files import parse_assignments
-    from epiecon.runs.folder import chosen_folder
+    from epiecon.runs.errors import InputError
+    from epiecon.runs.folder import chosen_folder, in_use, latest_folder
 
     overrides = parse_assignments(assignments or [])
-    verified = True
-    with chosen_folder(out, f"{study}-study" if study else "studies") as folder:
+    run, verified = f"{study}-study" if study else "studies", True
+    with chosen_folder(out or (latest_folder(run) if resume else None), run) as folder:
         folders = {study: folder} if study else {name: folder / name for name in catalog.STUDIES}
+        if resume and not study and not any(map(in_use, folders.values())):
+            raise InputError(f"There are no studies to resume in {folder}. Drop --resume to start.")
         for name, destination in folders.items():
-            with stderr.status("Reproducing"):
-                result = epiecon.reproduce(name, overrides, out=destination)
+            if not study:
+                stderr.print(f"Study: {name}")
+            try:
+                result = epiecon.reproduce(
+                    name, overrides, out=destination, resume=resume and (bool(study) or "auto")
+                )
+            except KeyboardInterrupt:
+                if any(map(in_use, folders.values())):
+                    stderr.print(
+                        f"Interrupted. To go on, repeat the command with --resume --out {folder}"
+                    )
+                raise typer.Exit(130) from None
             show(result)
             verified &= result.verified
     raise typer.Exit(0 if verified else 1)
