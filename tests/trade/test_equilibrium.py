@@ -11,8 +11,8 @@ from epiecon.trade import Model, calibrate
 from epiecon.trade.markets import equilibrium as solver
 from epiecon.trade.markets.access import BilateralAccess
 from epiecon.trade.markets.checks import equilibrium_checks, stability_check, worst
-from epiecon.trade.markets.economy import Economy, Technology
 from epiecon.trade.markets.equilibrium import solve_equilibrium
+from epiecon.trade.model import MultiSectorEconomy, Technology
 
 
 def random_economy(seed, regions=3, sectors=2):
@@ -22,7 +22,7 @@ def random_economy(seed, regions=3, sectors=2):
     uses = rng.dirichlet(np.ones(sectors), (regions, sectors)) * (1 - labour)[:, :, None]
     shape = sectors, regions, regions
     deficit = rng.uniform(0, 0.03, regions)
-    return Economy(
+    return MultiSectorEconomy(
         technology=Technology(labour, uses, rng.dirichlet(np.ones(sectors), regions)),
         access=BilateralAccess(rng.uniform(0.02, 0.3, shape) ** abroad, rng.random(shape) * abroad),
         trade_elasticity=rng.uniform(2, 8, sectors),
@@ -109,7 +109,7 @@ def test_free_migration_equalises_real_wages(country, failed):
 def test_stability_of_two_like_regions_whose_workers_move(scale, stable):
     """Under nearly free trade, symmetry breaks when χ exceeds about 1 / ε."""
     one = np.ones(1)
-    economy = Economy(
+    economy = MultiSectorEconomy(
         technology=Technology(one, np.zeros((1, 1)), one),
         access=BilateralAccess(np.array([[[1, 0.9], [0.9, 1]]]), np.zeros((1, 2, 2))),
         trade_elasticity=4 * one,

@@ -2,10 +2,11 @@
 
 from epiecon.trade.appraisal import appraise
 from epiecon.trade.calibration import calibrate
+from epiecon.trade.config import Finance, Targets
 from epiecon.trade.country import read_country
 from epiecon.trade.estimation.routes import estimate_routes
 from epiecon.trade.estimation.simulation import simulate_customs
-from epiecon.trade.model import Finance, Model, Targets
+from epiecon.trade.model import RoadParameters as Model
 from epiecon.trade.ranking import rank_segments
 from epiecon.trade.simulation import simulate_country
 from epiecon.trade.tariffs.scenario import TariffChange, change_tariffs

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiecon.trade.country import Country
-from epiecon.trade.markets.economy import Technology
-from epiecon.trade.model import Model
+from epiecon.trade.model import RoadParameters, Technology
 from epiecon.trade.naming import refuse
 
 
@@ -39,7 +38,7 @@ class Accounts:
         return np.append(wage_bill, world), deficits
 
 
-def balance_accounts(country: Country, model: Model) -> Accounts:
+def balance_accounts(country: Country, model: RoadParameters) -> Accounts:
     sectors, gdp, is_open = country.sectors, _gdp(country), country.is_open(model)
     technology = sectors.technology
     if not model.intermediate_inputs:

@@ -10,7 +10,7 @@ import pandas as pd
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError
 from epiecon.trade.calibration import Calibration
-from epiecon.trade.model import Finance
+from epiecon.trade.config import Finance
 from epiecon.trade.outcomes import Outcome
 from epiecon.trade.projects import counterfactual_network, load_projects, plain_equivalent_km
 from epiecon.trade.sources import Reader, Source

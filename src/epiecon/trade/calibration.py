@@ -10,12 +10,12 @@ from scipy.optimize import least_squares
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError
 from epiecon.trade.accounts import Accounts, balance_accounts
+from epiecon.trade.config import Targets
 from epiecon.trade.country import Country
 from epiecon.trade.inversion import Inversion, invert
 from epiecon.trade.markets.checks import worst
-from epiecon.trade.markets.economy import Economy
 from epiecon.trade.markets.equilibrium import Equilibrium, solve_equilibrium
-from epiecon.trade.model import Model, Targets
+from epiecon.trade.model import MultiSectorEconomy, RoadParameters
 from epiecon.trade.naming import listing
 from epiecon.trade.outcomes import Outcome
 from epiecon.trade.transport.distances import DISTANCE_WEIGHTS, shortest_distances
@@ -41,7 +41,7 @@ class Calibration:
     """The equilibrium from which projects are appraised."""
 
     @property
-    def model(self) -> Model:
+    def model(self) -> RoadParameters:
         """With the calibrated parameters in place."""
         return self.baseline.shipping.model
 
@@ -134,12 +134,12 @@ class Calibration:
 
 def calibrate(
     country: Country,
-    model: Model | None = None,
+    model: RoadParameters | None = None,
     targets: Targets | None = None,
     distance_weights: Mapping[str, float] = DISTANCE_WEIGHTS,
 ) -> Calibration:
     """Fit the model to a country. `distance_weights` serve only the price-distance target."""
-    model, targets = model or Model(), targets or Targets()
+    model, targets = model or RoadParameters(), targets or Targets()
     accounts, shipping = balance_accounts(country, model), country.shipping(model)
     if targets.price_distance:
         slope = price_distance_slope(shipping, distance_weights)
@@ -167,7 +167,7 @@ def price_distance_slope(shipping: Shipping, weights: Mapping[str, float]) -> fl
     return float(np.vdot(distance, log_price) / np.vdot(distance, distance))
 
 
-def with_route_dispersion(model: Model, factor: float) -> Model:
+def with_route_dispersion(model: RoadParameters, factor: float) -> RoadParameters:
     """θ times `factor`, with θκ and θ_F / θ unchanged: port choices cannot tell these apart."""
     return model.replace(
         route_elasticity=model.route_elasticity * factor,
@@ -213,7 +213,7 @@ def _match_levels(
     return shipping, inversion
 
 
-def _with_scale_economies(equilibrium: Equilibrium, model: Model) -> Economy:
+def _with_scale_economies(equilibrium: Equilibrium, model: RoadParameters) -> MultiSectorEconomy:
     """Split productivity into what employment explains and the rest."""
     economy, elasticity = equilibrium.economy, model.scale_elasticity
     explained = elasticity * economy.log_employment(equilibrium.log_wage, equilibrium.sales)
@@ -222,7 +222,7 @@ def _with_scale_economies(equilibrium: Equilibrium, model: Model) -> Economy:
     )
 
 
-def _baseline(fitted: Equilibrium, model: Model, regions: int) -> Equilibrium:
+def _baseline(fitted: Equilibrium, model: RoadParameters, regions: int) -> Equilibrium:
     baseline = fitted
     if model.deficits == "zero":
         balanced = replace(fitted.economy, deficit=np.zeros_like(fitted.economy.deficit))

@@ -1,10 +1,10 @@
 """The keys of a roads config, beyond those of the model."""
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from epiecon.runs.config import DataPath, RunConfig, Section
 from epiecon.tables import TableOptions
-from epiecon.trade.model import Finance, Model, Targets
+from epiecon.trade.model import RoadParameters
 from epiecon.trade.transport.distances import DISTANCE_WEIGHTS
 
 
@@ -24,6 +24,32 @@ class SimulationSize(Section):
     sectors: int = 25
 
 
+class Targets(Section):
+    """Moments that pin down the level parameters. Without one, the model's value stands."""
+
+    shipment_km: PositiveFloat | None = None
+    """The mean distance that a tonne travels by road, local sales included: sets cost_level."""
+    alternative_share: float | None = Field(None, gt=0, lt=1)
+    """Of the tonnes that move between regions, those not by road: sets alternative_cost."""
+    price_distance: PositiveFloat | None = None
+    """The rise in log prices at a port per 100 km: sets θ, with θκ and θ_F / θ unchanged."""
+
+
+class Finance(Section):
+    discount_rate: float = Field(0.1, gt=0)
+    depreciation: float = Field(0.1, ge=0, le=1)
+    cost_per_km: PositiveFloat | None = None
+    """On a dry plain, in the money of the tables, for segments with no cost of their own."""
+    total_cost_share: PositiveFloat | None = None
+    """Or what those segments of the projects table cost together, as a share of GDP."""
+
+    @model_validator(mode="after")
+    def _require_one_cost_level(self) -> "Finance":
+        if self.cost_per_km and self.total_cost_share:
+            raise ValueError("give cost_per_km or total_cost_share, and set the other to null")
+        return self
+
+
 class RankingSettings(Section):
     enabled: bool = True
     road_type: str | None = None
@@ -41,7 +67,7 @@ class EstimationSettings(Section):
 class RoadsConfig(RunConfig):
     data: RoadData = RoadData()
     simulation: SimulationSize = SimulationSize()
-    model: Model = Model()
+    model: RoadParameters = RoadParameters()
     targets: Targets = Targets()
     finance: Finance = Finance()
     ranking: RankingSettings = RankingSettings()

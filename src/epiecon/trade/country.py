@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiecon.runs.errors import InputError
 from epiecon.tables import TableOptions
-from epiecon.trade.model import Model
+from epiecon.trade.model import RoadParameters
 from epiecon.trade.naming import refuse, to_array
 from epiecon.trade.projects import load_projects
 from epiecon.trade.sectors import Sectors, load_sectors
@@ -28,11 +28,11 @@ class Country:
     projects: pd.DataFrame | None
     notes: tuple[str, ...]
 
-    def is_open(self, model: Model) -> bool:
+    def is_open(self, model: RoadParameters) -> bool:
         sectors = self.sectors
         return model.international_trade and bool((sectors.exports + sectors.imports).any())
 
-    def shipping(self, model: Model) -> Shipping:
+    def shipping(self, model: RoadParameters) -> Shipping:
         """Trade costs on the country's own network."""
         if self.is_open(model) and not self.network.ports.size:
             raise InputError(

@@ -7,8 +7,8 @@ import numpy as np
 
 from epiecon.numerics.packing import Arrays
 from epiecon.trade.accounts import Accounts
-from epiecon.trade.markets.economy import Economy, Markets
 from epiecon.trade.markets.equilibrium import Equilibrium, cost_adjustment, iterate, log_intensity
+from epiecon.trade.model import Markets, MultiSectorEconomy
 from epiecon.trade.transport.shipping import Shipping
 
 _TOLERANCE = 1e-11
@@ -50,7 +50,7 @@ class _Problem:
         absent = np.zeros(self.shape)
         absent[self.home] = np.where(free.any(axis=0) & ~free[self.home], np.inf, 0)
 
-        def open_markets(state: Arrays) -> tuple[Economy, Markets]:
+        def open_markets(state: Arrays) -> tuple[MultiSectorEconomy, Markets]:
             economy = self._economy(state[1], wage_bill, deficit, np.zeros(self.shape))
             return economy, economy.markets(state[0] + absent, wage_bill, sales)
 
@@ -80,7 +80,7 @@ class _Problem:
         """One productivity per region moves, as wages would, until its trade is balanced."""
         accounts, home = self.accounts, self.home
 
-        def open_markets(state: Arrays) -> tuple[Economy, np.ndarray, Markets]:
+        def open_markets(state: Arrays) -> tuple[MultiSectorEconomy, np.ndarray, Markets]:
             log_productivity, log_price, intensity = state[0], state[2], np.exp(state[3])
             size = accounts.size / (intensity[home] @ accounts.size_weight)
             wage_bill, deficit = accounts.with_world(size / size.sum())
@@ -116,8 +116,8 @@ class _Problem:
 
     def _economy(
         self, log_ease: np.ndarray, wage_bill: np.ndarray, deficit: np.ndarray, log_tfp: np.ndarray
-    ) -> Economy:
-        return Economy(
+    ) -> MultiSectorEconomy:
+        return MultiSectorEconomy(
             technology=self.technology,
             access=self.access.with_crossing(*np.exp(log_ease) * (self.foreign_trade > 0)),
             trade_elasticity=np.full(self.shape[1], self.elasticity),

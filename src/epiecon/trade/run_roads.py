@@ -13,7 +13,7 @@ from epiecon.trade.country import read_country
 from epiecon.trade.estimation.routes import estimate_routes
 from epiecon.trade.estimation.simulation import simulate_customs
 from epiecon.trade.markets.checks import worst
-from epiecon.trade.model import Model
+from epiecon.trade.model import RoadParameters
 from epiecon.trade.projects import by_project
 from epiecon.trade.ranking import rank_segments
 from epiecon.trade.reporting import baseline_tables, project_tables, summaries
@@ -76,7 +76,9 @@ def _sources(config: Config) -> tuple[dict[str, Any], Result]:
     return files | made, Result("", [], {}, made, notes=reader.notes)
 
 
-def _estimation(network: Network, sources: dict[str, Any], config: Config) -> tuple[Model, Result]:
+def _estimation(
+    network: Network, sources: dict[str, Any], config: Config
+) -> tuple[RoadParameters, Result]:
     estimates = estimate_routes(
         network,
         sources.get("shipments"),

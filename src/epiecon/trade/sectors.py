@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epiecon.runs.errors import InputError
-from epiecon.trade.markets.economy import Technology
+from epiecon.trade.model import Technology
 from epiecon.trade.naming import refuse, require_unique, to_array
 from epiecon.trade.sources import Reader, Source
 

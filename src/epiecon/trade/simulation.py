@@ -9,9 +9,8 @@ from scipy.spatial import Delaunay
 from epiecon.numerics.geography import great_circle_km
 from epiecon.runs.errors import InputError
 from epiecon.trade.country import Country, read_country
-from epiecon.trade.markets.economy import Economy
 from epiecon.trade.markets.equilibrium import solve_equilibrium
-from epiecon.trade.model import Model
+from epiecon.trade.model import MultiSectorEconomy, RoadParameters
 from epiecon.trade.outcomes import Outcome
 from epiecon.trade.transport.distances import spanning_tree_network
 from epiecon.trade.transport.network import ENDS, read_network
@@ -37,7 +36,7 @@ class Simulation:
 
 
 def simulate_country(
-    cities: int = 323, sectors: int = 25, seed: int = 0, model: Model | None = None
+    cities: int = 323, sectors: int = 25, seed: int = 0, model: RoadParameters | None = None
 ) -> Simulation:
     """Tables as a user would bring them, drawn from the equilibrium of `model`.
 
@@ -46,7 +45,7 @@ def simulate_country(
     """
     if not (12 <= cities <= _MAX_CITIES and sectors >= 1):
         raise InputError(f"A simulation needs 12 to {_MAX_CITIES:,} cities, and at least a sector.")
-    rng, model = np.random.default_rng(seed), model or Model()
+    rng, model = np.random.default_rng(seed), model or RoadParameters()
     nodes = _nodes(rng, cities)
     edges, projects = _roads(rng, nodes)
     sector_table, inputs = _sectors(rng, sectors)
@@ -101,7 +100,9 @@ def _roads(rng: np.random.Generator, nodes: pd.DataFrame) -> tuple[pd.DataFrame,
     ends = sorted(set(map(tuple, sides.reshape(-1, 2))) - set(map(tuple, needless)))
     links = pd.DataFrame(nodes["node"].to_numpy()[np.array(ends)], columns=["from", "to"])
 
-    everywhere = read_network(nodes, pd.concat([links.assign(type=t) for t in Model().road_costs]))
+    everywhere = read_network(
+        nodes, pd.concat([links.assign(type=t) for t in RoadParameters().road_costs])
+    )
     tree = spanning_tree_network(everywhere).roads.query("type == 'expressway'")
     is_trunk = pd.MultiIndex.from_tuples(ends).isin(pd.MultiIndex.from_frame(tree[ENDS]))
     appeal = np.log(nodes["workers"].to_numpy())[ends].sum(axis=1) + rng.normal(0, 1, len(ends))
@@ -137,7 +138,7 @@ def _sectors(rng: np.random.Generator, count: int) -> tuple[pd.DataFrame, pd.Dat
     return table, pd.DataFrame({"share": uses.ravel()}, index).reset_index()
 
 
-def _true_outcome(rng: np.random.Generator, draft: Country, model: Model) -> Outcome:
+def _true_outcome(rng: np.random.Generator, draft: Country, model: RoadParameters) -> Outcome:
     sectors, regions = draft.sectors, draft.regions
     count, east = len(sectors.names), (regions["lon"] - _CENTRE[0]) / np.ptp(regions["lon"])
     shipping = replace(draft.shipping(model), is_open=True)
@@ -147,7 +148,7 @@ def _true_outcome(rng: np.random.Generator, draft: Country, model: Model) -> Out
     workers = regions["workers"].to_numpy() / regions["workers"].sum()
     # The world makes one variety of each good to the country's many, and so must be good at it.
     abroad = np.full(count, np.log(len(regions)) / model.trade_elasticity)
-    economy = Economy(
+    economy = MultiSectorEconomy(
         technology=sectors.technology,
         access=access,
         trade_elasticity=np.full(count, model.trade_elasticity),

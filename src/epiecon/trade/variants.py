@@ -5,7 +5,7 @@ from typing import Any
 
 from epiecon.trade.appraisal import Appraisal, appraise_segments
 from epiecon.trade.calibration import calibrate
-from epiecon.trade.model import Targets
+from epiecon.trade.config import Targets
 
 RESTRICTIONS: dict[str, dict[str, Any]] = {
     "no international trade": {"international_trade": False},

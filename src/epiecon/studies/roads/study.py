@@ -14,12 +14,12 @@ from epiecon.studies.roads import printed
 from epiecon.trade import figures
 from epiecon.trade.appraisal import Appraisal, appraise_segments
 from epiecon.trade.calibration import Calibration, calibrate
-from epiecon.trade.config import SimulationSize
+from epiecon.trade.config import Finance, SimulationSize, Targets
 from epiecon.trade.country import Country
 from epiecon.trade.estimation.routes import estimate_routes
 from epiecon.trade.estimation.simulation import simulate_customs
 from epiecon.trade.markets.checks import worst
-from epiecon.trade.model import Finance, Model, Targets
+from epiecon.trade.model import RoadParameters
 from epiecon.trade.projects import by_project, on_every_link
 from epiecon.trade.ranking import Ranking, value_segments, verified_ranking
 from epiecon.trade.reporting import summaries
@@ -54,7 +54,7 @@ class _Findings:
         self.checks.extend([*appraisal.calibration.checks, *appraisal.checks])
         return appraisal
 
-    def expansion(self, country: Country, model: Model) -> Appraisal:
+    def expansion(self, country: Country, model: RoadParameters) -> Appraisal:
         calibration = calibrate(country, model, Targets(**printed.TARGETS))
         return self.checked(appraise_segments(calibration, country.projects, Finance()))
 
@@ -65,7 +65,7 @@ def solve(config: Config) -> Result:
     ).country
     findings = _Findings()
     recovery = _estimation(findings, country, config.seed)
-    expansion = findings.expansion(country, Model())
+    expansion = findings.expansion(country, RoadParameters())
     calibration, model = expansion.calibration, expansion.calibration.model
     h0 = model.cost_level ** (-1 / model.heaviness_elasticity)
     findings.compare("Table 6", printed.LEVELS, {"h0": h0, **dict(model)})
@@ -120,11 +120,13 @@ def _estimation(findings: _Findings, country: Country, seed: int) -> pd.DataFram
         findings.compare(f"Table {column}", theirs, ours)
     found = estimates.parameters.set_index("parameter")
     findings.compare("Table 3 and section 5", printed.ROUTING, found["estimate"])
-    table = pd.DataFrame({"truth": _routing(Model()), "estimate": _routing(estimates.model)})
+    table = pd.DataFrame(
+        {"truth": _routing(RoadParameters()), "estimate": _routing(estimates.model)}
+    )
     return table.join(found["se"]).reset_index(names="parameter")
 
 
-def _routing(model: Model) -> dict[str, float]:
+def _routing(model: RoadParameters) -> dict[str, float]:
     theta = model.route_elasticity
     return {
         **{f"theta_kappa.{kind}": theta * cost for kind, cost in model.road_costs.items()},
@@ -142,7 +144,9 @@ def _other_models(findings: _Findings, expansion: Appraisal) -> Appraisal:
         "Table 10", dict(zip(models, printed.RESTRICTED_WELFARE, strict=True)), welfare
     )
     for change, values in printed.SENSITIVITY:
-        appraisal = findings.expansion(expansion.calibration.country, Model().replace(**change))
+        appraisal = findings.expansion(
+            expansion.calibration.country, RoadParameters().replace(**change)
+        )
         ((key, value),) = change.items()
         theirs = dict(zip(printed.EFFECTS, values, strict=False))
         findings.compare(f"Table C.1, {key} {value}", theirs, appraisal.summary)

@@ -14,7 +14,7 @@ from epiecon.trade.estimation.customs import Customs
 from epiecon.trade.estimation.nested import fit_routing, log_paths_of_rows
 from epiecon.trade.estimation.regressions import PRICE_CELLS, Regressions
 from epiecon.trade.markets.checks import worst
-from epiecon.trade.model import Model
+from epiecon.trade.model import RoadParameters
 from epiecon.trade.sources import Reader, Source
 from epiecon.trade.transport.distances import DISTANCE_WEIGHTS
 from epiecon.trade.transport.network import Network
@@ -22,7 +22,7 @@ from epiecon.trade.transport.network import Network
 
 @dataclass(frozen=True, repr=False)
 class RouteEstimates:
-    model: Model
+    model: RoadParameters
     """The given model, with the estimates in place."""
     parameters: pd.DataFrame
     """What was estimated directly: parameter, estimate and se."""
@@ -38,7 +38,7 @@ def estimate_routes(
     network: Network,
     shipments: Source | None = None,
     prices: Source | None = None,
-    model: Model | None = None,
+    model: RoadParameters | None = None,
     *,
     distance_weights: Mapping[str, float] = DISTANCE_WEIGHTS,
     planned_type: str = "expressway",
@@ -48,7 +48,7 @@ def estimate_routes(
     if shipments is None and prices is None:
         raise InputError("Estimation needs a shipments table, a prices table, or both.")
     import_extra("pyfixest", "panel")
-    model, reader = model or Model(), Reader(options)
+    model, reader = model or RoadParameters(), Reader(options)
     customs = Customs(network, reader, distance_weights, planned_type)
     regressions = Regressions(customs.road_types, reader.notes)
     theta, heaviness = model.route_elasticity, model.heaviness_elasticity

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epiecon.runs.errors import InputError
-from epiecon.trade.model import Model
+from epiecon.trade.model import RoadParameters
 from epiecon.trade.transport.network import Network
 from epiecon.trade.transport.routing import find_routes
 
@@ -12,14 +12,14 @@ _SECTORS, _CATEGORIES, _PRODUCTS_EACH, _FIRMS, _DESTINATIONS, _PORTS_EACH = 3, 8
 
 
 def simulate_customs(
-    network: Network, model: Model | None = None, seed: int = 0, noise: float = 0.03
+    network: Network, model: RoadParameters | None = None, seed: int = 0, noise: float = 0.03
 ) -> dict[str, pd.DataFrame]:
     """Shipments in each year in which roads opened, and prices at the end.
 
     `noise` is the standard deviation of each record's logarithm. Near pairs of city and port have
     ties that roads do not explain, which bias a regression without their fixed effects.
     """
-    rng, model = np.random.default_rng(seed), model or Model()
+    rng, model = np.random.default_rng(seed), model or RoadParameters()
     if len(network.ports) < _PORTS_EACH or network.roads["opened"].nunique() < 2:
         raise InputError("Customs records need three ports, and roads that opened in two years.")
     tables = {"shipments": _shipments(rng, network, model), "prices": _prices(rng, network, model)}
@@ -30,7 +30,7 @@ def simulate_customs(
     return tables
 
 
-def _shipments(rng: np.random.Generator, network: Network, model: Model) -> pd.DataFrame:
+def _shipments(rng: np.random.Generator, network: Network, model: RoadParameters) -> pd.DataFrame:
     years, ports = np.unique(network.roads["opened"]), network.ports
     years[0] = years[0] if np.isfinite(years[0]) else years[1] - 1
     inland = np.flatnonzero(~network.nodes["port"])
@@ -42,7 +42,7 @@ def _shipments(rng: np.random.Generator, network: Network, model: Model) -> pd.D
     return rows.assign(weight=10 + ties + effects - model.port_elasticity * cost)
 
 
-def _prices(rng: np.random.Generator, network: Network, model: Model) -> pd.DataFrame:
+def _prices(rng: np.random.Generator, network: Network, model: RoadParameters) -> pd.DataFrame:
     """Each firm makes the products of one category, and sells them directly and at a few ports."""
     count = len(network.nodes)
     rows = _grid(

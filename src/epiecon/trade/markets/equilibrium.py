@@ -13,7 +13,7 @@ import numpy as np
 from epiecon.numerics.fixed_point import fixed_point
 from epiecon.numerics.packing import Arrays, pack, unpack
 from epiecon.runs.errors import ConvergenceError
-from epiecon.trade.markets.economy import Economy, Markets
+from epiecon.trade.model import Markets, MultiSectorEconomy
 
 TOLERANCE = 1e-11
 MAX_ROUNDS = 10_000
@@ -29,7 +29,7 @@ _NO_SALES = 1e-16
 
 @dataclass(frozen=True)
 class Equilibrium:
-    economy: Economy
+    economy: MultiSectorEconomy
     log_wage: np.ndarray
     workers: np.ndarray
     log_price: np.ndarray
@@ -40,7 +40,12 @@ class Equilibrium:
 
     @classmethod
     def of(
-        cls, economy: Economy, log_wage: np.ndarray, workers: np.ndarray, at: Markets, rounds: int
+        cls,
+        economy: MultiSectorEconomy,
+        log_wage: np.ndarray,
+        workers: np.ndarray,
+        at: Markets,
+        rounds: int,
     ) -> "Equilibrium":
         return cls(
             economy, log_wage, workers, at.log_price, at.income, at.spending, at.sales, rounds
@@ -74,7 +79,7 @@ class Equilibrium:
 
 
 def solve_equilibrium(
-    economy: Economy, start: Equilibrium | None = None, tolerance: float = TOLERANCE
+    economy: MultiSectorEconomy, start: Equilibrium | None = None, tolerance: float = TOLERANCE
 ) -> Equilibrium:
     """Start from a nearby equilibrium, or else from equal wages and prices everywhere."""
     guess = _flat_state(economy) if start is None else state_of(start, economy)
@@ -89,7 +94,9 @@ def solve_equilibrium(
     return observe(*iterate(adjust, guess, tolerance, "The equilibrium", observe, reach))
 
 
-def adjust_state(economy: Economy, state: Arrays, ripple: np.ndarray | None = None) -> Arrays:
+def adjust_state(
+    economy: MultiSectorEconomy, state: Arrays, ripple: np.ndarray | None = None
+) -> Arrays:
     """One round of adjustment, in the logs of wages, workers, prices and sales per wage bill."""
     log_wage, log_workers = state[:2]
     markets = _open_markets(economy, state)
@@ -103,14 +110,16 @@ def adjust_state(economy: Economy, state: Arrays, ripple: np.ndarray | None = No
     return log_wage - inflation, log_workers, markets.log_price - inflation, intensity
 
 
-def state_of(equilibrium: Equilibrium, economy: Economy) -> Arrays:
+def state_of(equilibrium: Equilibrium, economy: MultiSectorEconomy) -> Arrays:
     """An equilibrium as a state of `economy`, which may have other fundamentals."""
     workers = economy.workers if economy.log_amenity is None else equilibrium.workers
     intensity = log_intensity(equilibrium.sales, equilibrium.wage_bill)
     return equilibrium.log_wage, np.log(workers), equilibrium.log_price, intensity
 
 
-def cost_adjustment(economy: Economy, markets: Markets, ripple: np.ndarray | None) -> np.ndarray:
+def cost_adjustment(
+    economy: MultiSectorEconomy, markets: Markets, ripple: np.ndarray | None
+) -> np.ndarray:
     """The rise in each region's log costs that would close most of its trade imbalance.
 
     The imbalance is relative to the region's trade, not its income, so that a remote region
@@ -184,14 +193,14 @@ def _ripple(near: Equilibrium) -> np.ndarray:
     return np.linalg.inv((1 + _LEAST_TIE) * np.eye(len(ties)) - ties / total[:, None]) / total
 
 
-def _responsiveness(economy: Economy, markets: Markets) -> np.ndarray:
+def _responsiveness(economy: MultiSectorEconomy, markets: Markets) -> np.ndarray:
     """An upper estimate of the elasticity of a region's trade balance to its own costs."""
     trade = markets.outflow + markets.inflow
     return 1 + 2 * (trade @ economy.trade_elasticity) / trade.sum(axis=1)
 
 
 def _migrate(
-    economy: Economy,
+    economy: MultiSectorEconomy,
     log_amenity: np.ndarray,
     markets: Markets,
     log_wage: np.ndarray,
@@ -208,14 +217,14 @@ def _migrate(
     return moved
 
 
-def _open_markets(economy: Economy, state: Arrays) -> Markets:
+def _open_markets(economy: MultiSectorEconomy, state: Arrays) -> Markets:
     log_wage, log_workers, log_price, log_intensity = state
     wage_bill = np.exp(log_wage + log_workers)
     sales = np.exp(log_intensity) * wage_bill[:, None]
     return economy.markets(economy.log_unit_cost(log_wage, log_price, sales), wage_bill, sales)
 
 
-def _flat_state(economy: Economy) -> Arrays:
+def _flat_state(economy: MultiSectorEconomy) -> Arrays:
     shape = economy.log_productivity.shape
     log_wage = np.log(economy.world_wage_bill / economy.workers.sum())
     return (

@@ -18,8 +18,8 @@ from epiecon.runs.config import Section
 from epiecon.runs.errors import InputError
 from epiecon.trade.markets.access import BilateralAccess
 from epiecon.trade.markets.checks import equilibrium_checks, worst
-from epiecon.trade.markets.economy import Economy
 from epiecon.trade.markets.equilibrium import Equilibrium, solve_equilibrium
+from epiecon.trade.model import MultiSectorEconomy
 from epiecon.trade.naming import listing, refuse
 from epiecon.trade.tariffs.world import World
 
@@ -112,7 +112,7 @@ def change_tariffs(
         world = replace(world, new_tariffs=_changed(world, changes))
     spending = world.trade * (1 + world.tariffs)
     shares = spending / spending.sum(axis=1, keepdims=True)
-    economy = Economy(
+    economy = MultiSectorEconomy(
         technology=world.technology,
         access=BilateralAccess(shares, world.tariffs),
         trade_elasticity=world.trade_elasticity,

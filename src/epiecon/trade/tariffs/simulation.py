@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from epiecon.trade.markets.access import BilateralAccess
-from epiecon.trade.markets.economy import Economy, Technology
 from epiecon.trade.markets.equilibrium import solve_equilibrium
+from epiecon.trade.model import MultiSectorEconomy, Technology
 
 
 def simulate_world(regions: int = 8, sectors: int = 5, seed: int = 0) -> dict[str, pd.DataFrame]:
@@ -17,7 +17,7 @@ def simulate_world(regions: int = 8, sectors: int = 5, seed: int = 0) -> dict[st
     uses = rng.dirichlet(np.ones(sectors), (regions, sectors)) * (1 - labour)[:, :, None]
     technology = Technology(labour, uses, rng.dirichlet(np.full(sectors, 4), regions))
     workers = 1000 * rng.lognormal(size=regions)
-    economy = Economy(
+    economy = MultiSectorEconomy(
         technology=technology,
         access=BilateralAccess(rng.uniform(0.01, 0.08, tariffs.shape) ** abroad, tariffs),
         trade_elasticity=rng.uniform(3, 9, sectors).round(1),

@@ -8,7 +8,7 @@ import pandas as pd
 from epiecon.runs.errors import InputError
 from epiecon.runs.memory import require_memory
 from epiecon.tables import TableOptions
-from epiecon.trade.markets.economy import Technology
+from epiecon.trade.model import Technology
 from epiecon.trade.naming import refuse, row_labels, to_array
 from epiecon.trade.sources import Reader, Source
 

@@ -21,7 +21,7 @@ from scipy.special import gammaln
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError
 from epiecon.runs.memory import require_memory
-from epiecon.trade.model import Model
+from epiecon.trade.model import RoadParameters
 from epiecon.trade.naming import listing
 from epiecon.trade.transport.network import ENDS, Network, log_road_cost
 
@@ -78,7 +78,7 @@ def log_frechet_mean(elasticity: float) -> float:
     return float(gammaln(1 - 1 / elasticity))
 
 
-def log_road_weight(roads: pd.DataFrame, model: Model) -> np.ndarray:
+def log_road_weight(roads: pd.DataFrame, model: RoadParameters) -> np.ndarray:
     return -model.route_elasticity * log_road_cost(roads, model.road_costs, "model.road_costs")
 
 
@@ -88,7 +88,7 @@ def log_sum_by(group: np.ndarray, log_values: np.ndarray, groups: int) -> np.nda
     return total
 
 
-def find_routes(network: Network, model: Model) -> Routes:
+def find_routes(network: Network, model: RoadParameters) -> Routes:
     """Expected costs over all paths, which may mix the types of road freely."""
     count = len(network.nodes)
     require_memory(

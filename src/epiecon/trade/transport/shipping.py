@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from epiecon.numerics.geography import great_circle_km
 from epiecon.trade.markets.access import Border, NetworkAccess
-from epiecon.trade.model import DISTANCE_UNIT_KM, Model
+from epiecon.trade.model import DISTANCE_UNIT_KM, RoadParameters
 from epiecon.trade.transport.routing import Routes, log_frechet_mean
 
 
@@ -37,7 +37,7 @@ def choose(log_first: np.ndarray, log_second: np.ndarray | float, elasticity: fl
 class Shipping:
     """Equations (5) and (12) to (14)."""
 
-    model: Model
+    model: RoadParameters
     routes: Routes
     regions: np.ndarray
     """The nodes where people work; the others are junctions."""
