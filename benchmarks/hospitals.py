@@ -10,7 +10,7 @@ from harness import in_fresh_process, timed, write_results
 from epiecon.hospitals import Economy, Model, simulated_economy, steady_state
 from epiecon.hospitals.choice import Market
 from epiecon.hospitals.equilibrium import Equilibrium, find_steady_state, home_patients
-from epiecon.hospitals.plain import PlainEquations
+from epiecon.hospitals.printed_equations import PrintedEquations
 
 ACCURACY = 1e-8
 DAMPING = 0.05
@@ -33,7 +33,7 @@ def error(patients: np.ndarray, values: np.ndarray, truth: Equilibrium) -> float
 
 def plain_iteration(economy: Economy, truth: Equilibrium) -> int:
     """Appendix C.1, from a good guess, and told when it has arrived."""
-    equations, patients = PlainEquations(MODEL, economy), home_patients(MODEL, economy)
+    equations, patients = PrintedEquations(MODEL, economy), home_patients(MODEL, economy)
     forever = np.eye(MODEL.income_states) - MODEL.discount_factor * MODEL.incomes().transition
     values = np.stack([np.linalg.solve(forever, equations.healthy_utility.T).T] * 3)
     healthy = np.outer(economy.population, MODEL.incomes().shares)

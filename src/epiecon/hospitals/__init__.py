@@ -3,10 +3,13 @@
 from epiecon.hospitals.counterfactual import compare
 from epiecon.hospitals.estimation import Method, estimate
 from epiecon.hospitals.inputs import read_economy
-from epiecon.hospitals.model import Economy, Model, Subsidy
+from epiecon.hospitals.model import HospitalChoice, Subsidy
+from epiecon.hospitals.network import CityNetwork
 from epiecon.hospitals.province import simulated_economy
 from epiecon.hospitals.simulation import simulate_admissions
 from epiecon.hospitals.steady import steady_state
+
+Economy, Model = CityNetwork, HospitalChoice
 
 __all__ = [
     "Economy",

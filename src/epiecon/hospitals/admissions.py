@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epiecon.hospitals.inputs import city_numbers, require_positive
-from epiecon.hospitals.model import Economy, Model
+from epiecon.hospitals.model import HospitalChoice
+from epiecon.hospitals.network import CityNetwork
 from epiecon.hospitals.simulation import OUTCOMES
 from epiecon.runs.errors import InputError
 from epiecon.tables import Table, TableOptions, TableSource, read_table
@@ -34,8 +35,8 @@ class Admissions(NamedTuple):
 
 def read_admissions(
     source: TableSource,
-    model: Model,
-    economy: Economy,
+    model: HospitalChoice,
+    economy: CityNetwork,
     income_unit: float = 1.0,
     options: TableOptions | None = None,
 ) -> tuple[Admissions, list[str]]:
@@ -73,7 +74,7 @@ def _outcomes(table: Table) -> np.ndarray:
     return outcomes
 
 
-def _nearest_states(model: Model, productivity: np.ndarray) -> np.ndarray:
+def _nearest_states(model: HospitalChoice, productivity: np.ndarray) -> np.ndarray:
     grid, logs = np.log(model.incomes().productivity), np.log(productivity)
     if len(grid) > 1 and (off := np.mean(np.abs(logs) > grid[-1] + 1e-9)) > _MOST_OFF_GRID:
         raise InputError(

@@ -15,7 +15,8 @@ from scipy.special import gammaln
 
 from epiecon.hospitals.admissions import Admissions
 from epiecon.hospitals.equilibrium import Equilibrium
-from epiecon.hospitals.model import Economy, Model
+from epiecon.hospitals.model import HospitalChoice
+from epiecon.hospitals.network import CityNetwork
 from epiecon.hospitals.simulation import OUTCOMES
 from epiecon.runs.errors import InputError
 
@@ -37,7 +38,7 @@ class _Dependent(NamedTuple):
 class Regressions:
     """The coefficients in some admissions, their covariance, and their expected values."""
 
-    def __init__(self, admissions: Admissions, model: Model, economy: Economy) -> None:
+    def __init__(self, admissions: Admissions, model: HospitalChoice, economy: CityNetwork) -> None:
         severity, origin, state, destination, outcome, income = admissions
         shape = model.severities, len(economy), model.income_states
         kinds = np.ravel_multi_index((severity, origin, state), shape)
@@ -159,7 +160,7 @@ def _travel_weights(severity: np.ndarray, income: np.ndarray, severities: int) -
 
 
 def _gravity_weights(
-    pairs: tuple[np.ndarray, ...], economy: Economy, patients: np.ndarray
+    pairs: tuple[np.ndarray, ...], economy: CityNetwork, patients: np.ndarray
 ) -> np.ndarray:
     """Equation (20). The constant is the mean of the fixed effects."""
     origin, destination = pairs
@@ -176,7 +177,7 @@ def _gravity_weights(
 
 
 def _outcome_weights(
-    treated: np.ndarray, model: Model, economy: Economy, patients: np.ndarray
+    treated: np.ndarray, model: HospitalChoice, economy: CityNetwork, patients: np.ndarray
 ) -> np.ndarray:
     """Equations (21) and (22), by severity."""
     logs = np.log([economy.beds / model.bed_unit, np.maximum(patients, 1) / model.patient_unit])

@@ -7,7 +7,7 @@ import numpy as np
 
 from epiecon.hospitals.equilibrium import Equilibrium
 from epiecon.hospitals.model import FEWEST_PATIENTS
-from epiecon.hospitals.plain import PlainEquations
+from epiecon.hospitals.printed_equations import PrintedEquations
 from epiecon.hospitals.simulation import MONTHS, OUTCOMES, follow
 from epiecon.runs.checks import Check
 
@@ -98,20 +98,20 @@ def _residual_checks(errors: _Errors) -> list[Check]:
 def _errors(
     month: Equilibrium, promised: np.ndarray | None, following: Equilibrium | None
 ) -> _Errors:
-    """Put a month through the plain equations. `promised` are the values it should have."""
+    """Put a month through the printed equations. `promised` are the values it should have."""
     model, economy = month.market.model, month.market.economy
     values, healthy, sick = map(np.empty_like, (month.values, month.healthy, month.sick))
     arrivals, reported = np.full(len(economy), FEWEST_PATIENTS), []
     step = max(1, _CHUNK_ENTRIES // month.sick.size)
     for first in range(0, len(economy), step):
         k = slice(first, first + step)
-        equations = PlainEquations(model, economy, k)
-        plain = equations.choose(month.patients, month.values[:, k])
-        values[:, k] = plain.values
-        healthy[k], sick[:, k] = equations.move(plain, month.healthy[k], month.sick[:, k])
-        arrivals += equations.arrivals(plain, month.sick[:, k])
-        at_home = np.einsum("skzk->skz", plain.shares[..., k])
-        gaps = np.abs([plain.death - month.prospects.death[:, k], at_home - month.at_home[:, k]])
+        equations = PrintedEquations(model, economy, k)
+        printed = equations.choose(month.patients, month.values[:, k])
+        values[:, k] = printed.values
+        healthy[k], sick[:, k] = equations.move(printed, month.healthy[k], month.sick[:, k])
+        arrivals += equations.arrivals(printed, month.sick[:, k])
+        at_home = np.einsum("skzk->skz", printed.shares[..., k])
+        gaps = np.abs([printed.death - month.prospects.death[:, k], at_home - month.at_home[:, k]])
         weights = month.sick[:, k] / month.sick[:, k].sum(axis=(0, 2), keepdims=True)
         reported.append((gaps * weights).sum(axis=(1, 3)).max())
     bellman = motion = 0.0

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiecon.hospitals.model import Economy, Model, Outcomes, budgets
+from epiecon.hospitals.model import HospitalChoice, Outcomes
+from epiecon.hospitals.network import CityNetwork
 from epiecon.runs.errors import InputError
 from epiecon.runs.memory import require_memory
 
@@ -52,7 +53,7 @@ class Market:
     """A model and an economy, with all that does not depend on the equilibrium worked out."""
 
     @np.errstate(over="ignore", invalid="ignore")
-    def __init__(self, model: Model, economy: Economy) -> None:
+    def __init__(self, model: HospitalChoice, economy: CityNetwork) -> None:
         self.model, self.economy, self.incomes = model, economy, model.incomes()
         states = (model.severities + 1) * model.income_states
         require_memory(
@@ -60,7 +61,8 @@ class Market:
             f"An economy of {len(economy):,} cities with {states} states each",
             "Merge cities, or lower model.income_states.",
         )
-        consumption, allowed = budgets(model, economy), economy.destinations()
+        self.budgets = consumption = model.budgets(economy.income, economy.subsidy)
+        allowed = economy.destinations()
         affordable = consumption.away > 0
         self.utility = model.utility(np.concatenate([consumption.healthy[None], consumption.home]))
         if not np.isfinite(self.utility).all():

@@ -8,7 +8,7 @@ from epiecon.hospitals.counterfactual import STATISTICAL_LIFE
 from epiecon.hospitals.equilibrium import MAX_STEPS
 from epiecon.hospitals.estimation import Method
 from epiecon.hospitals.inputs import MissingPairs, OtherCities
-from epiecon.hospitals.model import Coefficients, Model, Subsidy
+from epiecon.hospitals.model import Coefficients, HospitalChoice, Subsidy
 from epiecon.hospitals.simulation import MONTHS
 from epiecon.hospitals.steady import STARTS
 from epiecon.runs.config import DataPath, RunConfig, Section
@@ -73,7 +73,7 @@ class Estimation(Method):
 
 
 class Config(RunConfig):
-    model: Model = Model()
+    model: HospitalChoice = HospitalChoice()
     data: Data = Data()
     solver: Solver = Solver()
     counterfactual: Counterfactual | None = None

@@ -10,7 +10,6 @@ import pandas as pd
 from epiecon.hospitals import figures, tables
 from epiecon.hospitals.checks import path_checks
 from epiecon.hospitals.equilibrium import Equilibrium
-from epiecon.hospitals.model import budgets
 from epiecon.hospitals.tables import MONTHS_A_YEAR
 from epiecon.hospitals.transition import find_path
 from epiecon.runs.checks import Check
@@ -39,7 +38,7 @@ def compare(
     old, new = tables.totals(before), tables.totals(after)
     saved = old["deaths_per_year"] - new["deaths_per_year"]
     market = after.market
-    subsidy = market.economy.subsidy.paid(budgets(market.model, market.economy).healthy)
+    subsidy = market.economy.subsidy.paid(market.budgets.healthy)
     travellers, variance = _traveller_table(before, after), _variance_table(before, after)
     effects = {
         "lives_saved_per_year": saved,

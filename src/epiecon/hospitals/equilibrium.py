@@ -10,7 +10,8 @@ import numpy as np
 from epiecon.hospitals.choice import Choices, Market
 from epiecon.hospitals.clearing import Clearing
 from epiecon.hospitals.demand import Demand, demand
-from epiecon.hospitals.model import Economy, Model, Outcomes
+from epiecon.hospitals.model import HospitalChoice, Outcomes
+from epiecon.hospitals.network import CityNetwork
 from epiecon.runs.errors import ConvergenceError
 
 TOLERANCE = 1e-11
@@ -76,7 +77,7 @@ def settled(residual: float, previous: float) -> bool:
     return residual <= TOLERANCE or previous / 2 < residual <= _ROUNDING
 
 
-def home_patients(model: Model, economy: Economy) -> np.ndarray:
+def home_patients(model: HospitalChoice, economy: CityNetwork) -> np.ndarray:
     """About the numbers that cities would treat if nobody travelled."""
     newly_sick = np.outer(model.incidence, economy.population)
     still_sick = model.outcomes(economy.beds, newly_sick.sum(axis=0)).still_sick

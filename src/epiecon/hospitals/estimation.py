@@ -21,7 +21,8 @@ from epiecon.hospitals.inference import (
     to_model,
     to_point,
 )
-from epiecon.hospitals.model import Economy, Model
+from epiecon.hospitals.model import HospitalChoice
+from epiecon.hospitals.network import CityNetwork
 from epiecon.hospitals.uncertainty import Linearised, linearise, weakness
 from epiecon.runs.checks import Check
 from epiecon.runs.config import Section
@@ -46,8 +47,8 @@ class Method(Section):
 
 
 def estimate(
-    model: Model,
-    economy: Economy,
+    model: HospitalChoice,
+    economy: CityNetwork,
     admissions: TableSource,
     method: Method | None = None,
     *,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epiecon.hospitals import tables
 from epiecon.hospitals.equilibrium import Equilibrium
-from epiecon.hospitals.model import Economy
+from epiecon.hospitals.network import CityNetwork
 from epiecon.runs.plotting import panels
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def mortality_map(state: Equilibrium) -> "Figure":
     return figure
 
 
-def effects_map(economy: Economy, by_city: pd.DataFrame) -> "Figure":
+def effects_map(economy: CityNetwork, by_city: pd.DataFrame) -> "Figure":
     change = 100 * by_city["mortality_change"]
     reach = np.abs(change[np.isfinite(change)]).max() or 1
     colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
@@ -64,7 +64,7 @@ def effects_map(economy: Economy, by_city: pd.DataFrame) -> "Figure":
 
 
 def effects(
-    economy: Economy, by_city: pd.DataFrame, by_income: pd.DataFrame, variance: pd.DataFrame
+    economy: CityNetwork, by_city: pd.DataFrame, by_income: pd.DataFrame, variance: pd.DataFrame
 ) -> "Figure":
     figure, (first, second, third) = panels(_title("Who gains", economy), columns=3)
     label = "Change in mortality (%)"
@@ -79,7 +79,7 @@ def effects(
     return figure
 
 
-def path(economy: Economy, months: pd.DataFrame) -> "Figure":
+def path(economy: CityNetwork, months: pd.DataFrame) -> "Figure":
     figure, axes = panels(_title("From one steady state to the other", economy), columns=3)
     for axis, (column, label) in zip(axes, _RATES, strict=False):
         axis.plot(months["month"], 100 * months[column], marker=".")
@@ -89,7 +89,7 @@ def path(economy: Economy, months: pd.DataFrame) -> "Figure":
     return figure
 
 
-def fit(economy: Economy, moments: pd.DataFrame) -> "Figure":
+def fit(economy: CityNetwork, moments: pd.DataFrame) -> "Figure":
     title = _title("Fit of the auxiliary regressions", economy)
     figure, (levels, gaps) = panels(title, columns=2, size=(5.0, 1.0 + 0.18 * len(moments)))
     levels.axline((0, 0), slope=1, color="grey", linewidth=0.8)
@@ -110,7 +110,7 @@ def _income_bars(axis: Any, table: pd.DataFrame, column: str, label: str) -> Non
 
 
 def _map(
-    title: str, economy: Economy, values: pd.Series, label: str, **colours: Any
+    title: str, economy: CityNetwork, values: pd.Series, label: str, **colours: Any
 ) -> tuple["Figure", Any, np.ndarray]:
     places = np.asarray(economy.places)
     figure, (axis,) = panels(_title(f"{title}; areas show beds", economy), size=_MAP_SIZE)
@@ -122,5 +122,5 @@ def _map(
     return figure, axis, places
 
 
-def _title(text: str, economy: Economy) -> str:
+def _title(text: str, economy: CityNetwork) -> str:
     return f"{text} (simulated cities)" if economy.simulated else text

@@ -9,7 +9,8 @@ from scipy.optimize import least_squares
 from epiecon.hospitals.auxiliary import Regressions
 from epiecon.hospitals.choice import Market
 from epiecon.hospitals.equilibrium import Equilibrium, find_steady_state
-from epiecon.hospitals.model import Economy, Model
+from epiecon.hospitals.model import HospitalChoice
+from epiecon.hospitals.network import CityNetwork
 from epiecon.runs.errors import ConvergenceError, InputError
 
 Weights = Literal["full", "diagonal"]
@@ -22,7 +23,7 @@ _UNSOLVED = 1e9
 """The misfit of parameters with no steady state, in standard errors."""
 
 
-def parameter_names(model: Model) -> list[str]:
+def parameter_names(model: HospitalChoice) -> list[str]:
     return [
         *TRAVEL_KEYS,
         *(
@@ -34,17 +35,17 @@ def parameter_names(model: Model) -> list[str]:
     ]
 
 
-def parameter_values(model: Model) -> np.ndarray:
+def parameter_values(model: HospitalChoice) -> np.ndarray:
     travel = [getattr(model, key) for key in TRAVEL_KEYS]
     return np.concatenate([travel, model.recovery, model.death], axis=None)
 
 
-def to_point(model: Model) -> np.ndarray:
+def to_point(model: HospitalChoice) -> np.ndarray:
     """The search runs over the parameters, with the taste scale in logarithms."""
     return np.append(np.log(model.taste_scale), parameter_values(model)[1:])
 
 
-def to_model(model: Model, point: np.ndarray) -> Model:
+def to_model(model: HospitalChoice, point: np.ndarray) -> HospitalChoice:
     recovery, death = point[3:].reshape(2, -1, 3).tolist()
     travel = dict(zip(TRAVEL_KEYS, [float(np.exp(point[0])), *point[1:3].tolist()], strict=True))
     return model.replace(**travel, recovery=recovery, death=death)
@@ -59,7 +60,11 @@ class Objective:
     """Equation (23), as a sum of squares."""
 
     def __init__(
-        self, model: Model, economy: Economy, regressions: Regressions, weights: Weights
+        self,
+        model: HospitalChoice,
+        economy: CityNetwork,
+        regressions: Regressions,
+        weights: Weights,
     ) -> None:
         self.model, self.economy, self.regressions = model, economy, regressions
         covariance = regressions.covariance

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from epiecon.hospitals.model import Economy
+from epiecon.hospitals.network import CityNetwork
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.memory import require_memory
 from epiecon.tables import Table, TableOptions, TableSource, read_header, read_table
@@ -30,7 +30,7 @@ def read_economy(
     missing_pairs: MissingPairs = "error",
     other_cities: OtherCities = "error",
     options: TableOptions | None = None,
-) -> Economy:
+) -> CityNetwork:
     """An economy from two files or DataFrames. The arguments are the keys under `data`."""
     columns = {"city": "text", "population": "number", "income": "number", "beds": "number"}
     coordinates = dict.fromkeys(("lon", "lat", "longitude", "latitude"), "number")
@@ -49,7 +49,7 @@ def read_economy(
     places, map_notes = _places(frame)
     notes = [*table.notes, *notes, *map_notes, *_doubts_about_units(frame, income_unit)]
     population, beds = frame["population"].to_numpy(), frame["beds"].to_numpy()
-    return Economy(names, population, income, beds, hours, places, notes=tuple(notes))
+    return CityNetwork(names, population, income, beds, hours, places, notes=tuple(notes))
 
 
 def read_hours(
@@ -101,7 +101,10 @@ def read_hours(
 
 
 def read_beds(
-    source: TableSource, economy: Economy, other_cities: OtherCities, options: TableOptions | None
+    source: TableSource,
+    economy: CityNetwork,
+    other_cities: OtherCities,
+    options: TableOptions | None,
 ) -> tuple[np.ndarray, list[str]]:
     """New numbers of beds, and notes. Cities that the table does not name keep theirs."""
     table = read_table(source, {"city": "text", "beds": "number"}, options=options)

@@ -4,7 +4,6 @@ A period is a month. Arrays run over severity, home city, income state and desti
 order, leaving out the axes that do not apply. Where the healthy are included they come first.
 """
 
-from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -13,7 +12,6 @@ from pydantic import Field, model_validator
 
 from epiecon.numerics.markov import rouwenhorst, stationary_distribution, tauchen
 from epiecon.runs.config import Section
-from epiecon.runs.errors import InputError
 
 Share = Annotated[float, Field(gt=0, le=1)]
 Coefficients = tuple[float, float, float]
@@ -37,7 +35,25 @@ class Outcomes(NamedTuple):
     still_sick: np.ndarray
 
 
-class Model(Section):
+class Budgets(NamedTuple):
+    healthy: np.ndarray
+    home: np.ndarray
+    away: np.ndarray
+    """Travel is feasible where this is positive."""
+
+
+class Subsidy(Section):
+    """A payment for each month of treatment away from home, in the model's units of income."""
+
+    amount: float = Field(0.0, ge=0)
+    income_below: float | None = Field(None, gt=0)
+    """The means test, on income when healthy. Without it everyone qualifies."""
+
+    def paid(self, income: np.ndarray) -> np.ndarray:
+        return self.amount * (income < (self.income_below or np.inf))
+
+
+class HospitalChoice(Section):
     """The keys under `model`. Defaults are the paper's calibration and its Table 2."""
 
     discount_factor: float = Field(0.98 ** (1 / 12), ge=0, lt=1)
@@ -90,6 +106,12 @@ class Model(Section):
         width = self.income_width if self.income_method == "tauchen" else None
         return _incomes(self.income_states, self.income_persistence, self.income_dispersion, width)
 
+    def budgets(self, wages: np.ndarray, subsidy: Subsidy) -> Budgets:
+        """Consumption of the healthy, and of the sick by where they are treated."""
+        income = np.outer(wages, self.incomes().productivity)
+        home = np.multiply.outer(self.sick_productivity, income)
+        return Budgets(income, home, home - self.travel_fee + subsidy.paid(income))
+
     def utility(self, consumption: np.ndarray) -> np.ndarray:
         power, logs = 1 - self.risk_aversion, np.log(consumption)
         return self.utility_constant + (np.expm1(power * logs) / power if power else logs)
@@ -125,72 +147,3 @@ def _incomes(states: int, persistence: float, dispersion: float, width: float | 
     process = states, persistence, dispersion
     logs, transition = rouwenhorst(*process) if width is None else tauchen(*process, width)
     return Incomes(np.exp(logs), transition, stationary_distribution(transition))
-
-
-class Subsidy(Section):
-    """A payment for each month of treatment away from home, in the model's units of income."""
-
-    amount: float = Field(0.0, ge=0)
-    income_below: float | None = Field(None, gt=0)
-    """The means test, on income when healthy. Without it everyone qualifies."""
-
-    def paid(self, income: np.ndarray) -> np.ndarray:
-        return self.amount * (income < (self.income_below or np.inf))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Economy:
-    """Cities, and the hours from each to each. A pair with no route is infinitely far apart."""
-
-    cities: np.ndarray
-    population: np.ndarray
-    income: np.ndarray
-    beds: np.ndarray
-    hours: np.ndarray
-    places: np.ndarray | None = None
-    """Longitude and latitude, for maps."""
-    subsidy: Subsidy = field(default_factory=Subsidy)
-    simulated: bool = False
-    notes: tuple[str, ...] = ()
-    """What was assumed or left out in reading the data."""
-
-    def __post_init__(self) -> None:
-        size = len(self.cities)
-        if not size or len(set(self.cities)) < size:
-            raise InputError("'cities' needs one or more names, all different.")
-        for name in ("population", "income", "beds"):
-            values = np.asarray(getattr(self, name), dtype=float)
-            if values.shape != (size,) or not (np.isfinite(values) & (values > 0)).all():
-                raise InputError(f"'{name}' needs a positive number for each of {size} cities.")
-            object.__setattr__(self, name, values)
-        hours = np.asarray(self.hours, dtype=float)
-        if hours.shape != (size, size) or not (hours >= 0).all():
-            raise InputError(f"'hours' needs {size} × {size} numbers, none negative or missing.")
-        object.__setattr__(self, "hours", hours)
-        object.__setattr__(self, "cities", np.asarray(self.cities, dtype=object))
-
-    def __len__(self) -> int:
-        return len(self.cities)
-
-    def __repr__(self) -> str:
-        return f"Economy of {len(self):,} cities"
-
-    def destinations(self, origins: slice = slice(None)) -> np.ndarray:
-        """The other cities that a patient who can pay may choose: equation (4)."""
-        cities = np.arange(len(self))
-        elsewhere = (cities != cities[origins, None]) & np.isfinite(self.hours[origins])
-        return elsewhere & (self.beds >= self.beds[origins, None])
-
-
-class Budgets(NamedTuple):
-    healthy: np.ndarray
-    home: np.ndarray
-    away: np.ndarray
-    """Travel is feasible where this is positive."""
-
-
-def budgets(model: Model, economy: Economy) -> Budgets:
-    """Consumption of the healthy, and of the sick by where they are treated."""
-    income = np.outer(economy.income, model.incomes().productivity)
-    home = np.multiply.outer(model.sick_productivity, income)
-    return Budgets(income, home, home - model.travel_fee + economy.subsidy.paid(income))

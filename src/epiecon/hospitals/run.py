@@ -10,7 +10,8 @@ from epiecon.hospitals.counterfactual import compare, labelled
 from epiecon.hospitals.estimation import estimate
 from epiecon.hospitals.inference import parameter_values
 from epiecon.hospitals.inputs import read_beds, read_economy, read_hours
-from epiecon.hospitals.model import Economy, Model
+from epiecon.hospitals.model import HospitalChoice
+from epiecon.hospitals.network import CityNetwork
 from epiecon.hospitals.province import simulated_economy
 from epiecon.hospitals.simulation import simulate_admissions
 from epiecon.hospitals.steady import steady_state
@@ -44,7 +45,7 @@ def solve(config: Config) -> Result:
     )
 
 
-def with_truth(fit: Result, truth: Model) -> Result:
+def with_truth(fit: Result, truth: HospitalChoice) -> Result:
     """Estimates from simulated admissions, beside the parameters that made them."""
     table = fit.tables["estimates"].assign(truth=parameter_values(truth))
     table["error_in_standard_errors"] = (table["estimate"] - table["truth"]) / table[
@@ -53,7 +54,7 @@ def with_truth(fit: Result, truth: Model) -> Result:
     return replace(fit, tables={**fit.tables, "estimates": table})
 
 
-def _economy(data: Data) -> Economy:
+def _economy(data: Data) -> CityNetwork:
     if data.cities is None or data.travel_times is None:
         return simulated_economy()
     return read_economy(
@@ -67,7 +68,7 @@ def _economy(data: Data) -> Economy:
     )
 
 
-def _changed(economy: Economy, data: Data, scenario: Counterfactual) -> Economy:
+def _changed(economy: CityNetwork, data: Data, scenario: Counterfactual) -> CityNetwork:
     hours, beds, notes = economy.hours, economy.beds, list(economy.notes)
     if scenario.travel_times or scenario.year is not None:
         if (source := scenario.travel_times or data.travel_times) is None:
@@ -82,7 +83,7 @@ def _changed(economy: Economy, data: Data, scenario: Counterfactual) -> Economy:
     return replace(economy, hours=hours, beds=beds, subsidy=scenario.subsidy, notes=tuple(notes))
 
 
-def _simulated_admissions(config: Config, economy: Economy) -> pd.DataFrame:
+def _simulated_admissions(config: Config, economy: CityNetwork) -> pd.DataFrame:
     """Incomes are in the units of the table of cities, so the two can be read back together."""
     assert config.simulation is not None
     truth = steady_state(config.model, economy, starts=1, max_steps=config.solver.max_steps)
@@ -91,7 +92,7 @@ def _simulated_admissions(config: Config, economy: Economy) -> pd.DataFrame:
     return table.assign(income=table["income"] * config.data.income_unit)
 
 
-def _estimate(config: Config, economy: Economy, simulated: pd.DataFrame | None) -> Result:
+def _estimate(config: Config, economy: CityNetwork, simulated: pd.DataFrame | None) -> Result:
     method, data = config.estimation or Estimation(), config.data
     start = config.model.replace(**method.start.model_dump(exclude_none=True))
     source, options = (data.admissions, data.format) if data.admissions else (simulated, None)

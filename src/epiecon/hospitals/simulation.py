@@ -7,7 +7,6 @@ import pandas as pd
 
 from epiecon.hospitals.choice import Choices
 from epiecon.hospitals.equilibrium import Equilibrium
-from epiecon.hospitals.model import budgets
 from epiecon.runs.errors import InputError
 from epiecon.runs.memory import require_memory
 
@@ -42,7 +41,7 @@ def simulate_admissions(
     rank = random.permutation(stays.patient.max() + 1)[stays.patient]
     kept = np.argsort(rank * months + stays.month)[:admissions]
     stays = Stays(*(column[kept] for column in stays._replace(patient=rank)))
-    model, economy = equilibrium.market.model, equilibrium.market.economy
+    economy, incomes = equilibrium.market.economy, equilibrium.market.budgets.healthy
     return pd.DataFrame(
         {
             "patient": stays.patient + 1,
@@ -50,7 +49,7 @@ def simulate_admissions(
             "origin": pd.Categorical.from_codes(stays.origin, economy.cities),
             "destination": pd.Categorical.from_codes(stays.destination, economy.cities),
             "severity": stays.severity + 1,
-            "income": budgets(model, economy).healthy[stays.origin, stays.income_state],
+            "income": incomes[stays.origin, stays.income_state],
             "outcome": pd.Categorical.from_codes(stays.outcome, OUTCOMES),
         }
     )

@@ -8,7 +8,8 @@ from epiecon.hospitals import figures, tables
 from epiecon.hospitals.checks import steady_state_checks, uniqueness_check
 from epiecon.hospitals.choice import Market
 from epiecon.hospitals.equilibrium import MAX_STEPS, Equilibrium, find_steady_state, home_patients
-from epiecon.hospitals.model import Economy, Model
+from epiecon.hospitals.model import HospitalChoice
+from epiecon.hospitals.network import CityNetwork
 from epiecon.runs.errors import InputError
 from epiecon.runs.result import Result
 
@@ -17,8 +18,8 @@ _START_SPREAD = 0.5
 
 
 def steady_state(
-    model: Model,
-    economy: Economy,
+    model: HospitalChoice,
+    economy: CityNetwork,
     *,
     near: Equilibrium | None = None,
     starts: int = STARTS,

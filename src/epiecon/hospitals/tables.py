@@ -7,7 +7,6 @@ import pandas as pd
 
 from epiecon.hospitals.checks import patient_gap
 from epiecon.hospitals.equilibrium import Equilibrium
-from epiecon.hospitals.model import budgets
 
 MONTHS_A_YEAR = 12
 SMALLEST_FLOW = 1e-9
@@ -38,7 +37,7 @@ def income_table(state: Equilibrium) -> pd.DataFrame:
 def group_table(state: Equilibrium) -> pd.DataFrame:
     """Every city and income state."""
     economy = state.market.economy
-    income = budgets(state.market.model, economy).healthy
+    income = state.market.budgets.healthy
     cities, states = np.indices(income.shape).reshape(2, -1)
     names = {"city": economy.cities[cities], "income_state": states + 1, "income": income.ravel()}
     return pd.DataFrame(names | _measures(state, _BY_GROUP))

@@ -11,7 +11,8 @@ import pandas as pd
 
 from epiecon.hospitals.counterfactual import STATISTICAL_LIFE, compare, labelled
 from epiecon.hospitals.estimation import estimate
-from epiecon.hospitals.model import Economy, Model
+from epiecon.hospitals.model import HospitalChoice
+from epiecon.hospitals.network import CityNetwork
 from epiecon.hospitals.province import simulated_economy
 from epiecon.hospitals.run import with_truth
 from epiecon.hospitals.simulation import simulate_admissions
@@ -51,7 +52,7 @@ class Config(RunConfig):
 
 
 def solve(config: Config) -> Result:
-    model, economy, seed = Model(), simulated_economy(), config.seed
+    model, economy, seed = HospitalChoice(), simulated_economy(), config.seed
     truth = steady_state(model, economy, seed=seed)
     admissions = simulate_admissions(truth.solution, _ADMISSIONS, seed=seed)
     blank = [(0, 0, 0)] * model.severities
@@ -107,12 +108,12 @@ def recovery_check(estimates: pd.DataFrame) -> Check:
     )
 
 
-def _better_roads(model: Model, economy: Economy, seed: int) -> Result:
+def _better_roads(model: HospitalChoice, economy: CityNetwork, seed: int) -> Result:
     before = steady_state(model, replace(economy, hours=economy.hours * _HOURS_2010), seed=seed)
     return compare(before, steady_state(model, economy, near=before.solution, seed=seed))
 
 
-def _calibration(model: Model) -> pd.DataFrame:
+def _calibration(model: HospitalChoice) -> pd.DataFrame:
     """What follows from printed inputs alone."""
     quartile_gap = -(11.50 - 3.15) / model.taste_scale
     outcomes = model.outcomes(np.array([9230.0]), np.array([15_860 / 12]))
@@ -148,7 +149,7 @@ def _table_3(year: str, result: Result) -> pd.DataFrame:
     return pd.DataFrame({"base": year} | {key: pd.Series(cells) for key, cells in columns.items()})
 
 
-def _table_a1(economy: Economy, admissions: pd.DataFrame) -> pd.DataFrame:
+def _table_a1(economy: CityNetwork, admissions: pd.DataFrame) -> pd.DataFrame:
     rows = [
         ("Severe", 0.387, (admissions["severity"] == 2).mean()),
         ("Recovery", 0.926, (admissions["outcome"] == "recovered").mean()),

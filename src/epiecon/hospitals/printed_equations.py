@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiecon.hospitals.model import Economy, Model, budgets
+from epiecon.hospitals.model import HospitalChoice
+from epiecon.hospitals.network import CityNetwork
 
 
 class Round(NamedTuple):
@@ -18,13 +19,15 @@ class Round(NamedTuple):
     still_sick: np.ndarray
 
 
-class PlainEquations:
+class PrintedEquations:
     """The equations of the residents of some cities."""
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
-    def __init__(self, model: Model, economy: Economy, origins: slice = slice(None)) -> None:
+    def __init__(
+        self, model: HospitalChoice, economy: CityNetwork, origins: slice = slice(None)
+    ) -> None:
         self.model, self.beds = model, economy.beds
-        healthy, home, away = (c[..., origins, :] for c in budgets(model, economy))
+        healthy, home, away = model.budgets(economy.income[origins], economy.subsidy)
         self.healthy_utility, self.home_utility = model.utility(healthy), model.utility(home)
         feasible = economy.destinations(origins)[:, None] & (away > 0)[..., None]
         gain = (model.utility(away) - self.home_utility)[..., None]
