@@ -9,6 +9,7 @@ import torch
 from epiecon.hjb.diagnosis import diagnose
 from epiecon.hjb.processes import Processes
 from epiecon.hjb.training import fit, fit_and_verify
+from epiecon.hjb.watching import Watchers
 from epiecon.runs.checks import Check
 from epiecon.runs.result import Result
 
@@ -49,7 +50,7 @@ def test_training_goes_on_when_the_final_checks_fail(toy):
         return Result("Toy", [Check("value", verdicts[-1], verdicts[0] / 3)], {})
 
     subject.verify = verify
-    assert fit_and_verify(subject, Processes(), None, None, False).verified
+    assert fit_and_verify(subject, Processes(), None, None, Watchers()).verified
     assert len(verdicts) > 1
 
 
@@ -61,7 +62,7 @@ def test_training_goes_on_when_the_method_that_took_over_falls_short(toy):
         return subject.verify(value)
 
     subject.settle, subject.hands_over = settle, lambda scores, _: bool(scores and not tried)
-    assert fit_and_verify(subject, Processes(), None, None, False).verified
+    assert fit_and_verify(subject, Processes(), None, None, Watchers()).verified
     assert tried == [False, True]
 
 

@@ -2,7 +2,7 @@
 
 import signal
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from epiecon.api import catalog
 from epiecon.api.sources import resolved
 from epiecon.hjb.settings import NeuralConfig
 from epiecon.numerics.isolation import isolated, isolated_calls
-from epiecon.runs.config_files import ConfigSource, RawConfig, read_config
+from epiecon.runs.config_files import ConfigSource, read_config
 from epiecon.runs.errors import InputError
 from epiecon.runs.files import remove_temporaries, user_path
 from epiecon.runs.folder import in_use, require_free, write_config, write_run
@@ -20,11 +20,15 @@ from epiecon.runs.lock import locked
 from epiecon.runs.result import Result, flatten
 
 if TYPE_CHECKING:
+    from lightning.pytorch import Callback
+    from lightning.pytorch.loggers import Logger
+
     from epiecon.custom import Model
     from epiecon.hjb.checkpoint import Checkpoint
     from epiecon.hjb.solution import Solution
     from epiecon.hjb.subject import Subject
     from epiecon.hjb.value import ValueFunction
+    from epiecon.hjb.watching import Watchers
 
 T = TypeVar("T")
 Resume = bool | Literal["auto"]
@@ -45,7 +49,9 @@ def train(
     *,
     out: str | Path | None = None,
     resume: Resume = False,
-    progress_bar: bool = False,
+    progress_bar: bool | None = None,
+    callbacks: "Callback | Sequence[Callback] | None" = None,
+    logger: "Logger | Sequence[Logger] | bool | None" = None,
 ) -> Result:
     """Train a neural value function, and check it. The result's `solution` answers queries.
 
@@ -53,48 +59,57 @@ def train(
     instance or "FILE.py:Class". `overrides` changes its keys. Files are written only if `out`
     names a folder; with `resume`, the run in it is continued. `resume="auto"` also starts one if
     there is none, as a job that may be requeued needs.
+
+    `callbacks` and `logger` are Lightning's. Loggers work beside the TensorBoard events of the
+    run folder, which `logger=False` turns off. A notebook shows a `progress_bar` unasked.
     """
     started = time.perf_counter()
-    source, declared = resolved(config)
-    raw = read_config(source, overrides)
-    folder = None if out is None else user_path(out)
-    if isinstance(resume, str) and resume != "auto":
-        raise InputError(f"`resume` is True, False or 'auto', and not {resume!r}.")
-    if resume and folder is None:
-        raise InputError("To resume, name the run folder with `out`.")
+    from epiecon.hjb.processes import joined
+
+    with joined().failing_together():
+        source, declared = resolved(config)
+        raw = read_config(source, overrides)
+        folder = None if out is None else user_path(out)
+        if isinstance(resume, str) and resume != "auto":
+            raise InputError(f"`resume` is True, False or 'auto', and not {resume!r}.")
+        if resume and folder is None:
+            raise InputError("To resume, name the run folder with `out`.")
+        module = catalog.neural(raw.values["kind"])
 
     def run(double: bool) -> Result:
-        classes = declared if double else resolved(config, double)[1]
-        return _train(raw, classes, folder, resume, progress_bar, started)
+        with joined().failing_together():
+            settings = raw.validated(module.Config)
+
+            from epiecon.hjb.training import require_device
+            from epiecon.hjb.watching import Watchers
+
+            watchers = Watchers.of(callbacks, logger, progress_bar)
+            require_device(settings.training)
+            subject = module.build(settings, *(declared if double else resolved(config, double)[1]))
+        return _train(subject, folder, resume, watchers, started)
 
     return _isolated(raw.values["kind"], run)
 
 
 def _train(
-    raw: RawConfig,
-    declared: list["type[Model]"],
-    folder: Path | None,
-    resume: Resume,
-    progress_bar: bool,
-    started: float,
+    subject: "Subject", folder: Path | None, resume: Resume, watchers: "Watchers", started: float
 ) -> Result:
-    module = catalog.neural(raw.values["kind"])
-    settings = raw.validated(module.Config)
-
     from epiecon.hjb.callbacks import Interrupted
     from epiecon.hjb.checkpoint import BEST
     from epiecon.hjb.processes import joined
-    from epiecon.hjb.training import fit_and_verify, require_device
+    from epiecon.hjb.reporting import log_result
+    from epiecon.hjb.training import fit_and_verify
 
-    require_device(settings.training)
-    subject = module.build(settings, *declared)
-    processes = joined(settings.training.device)
+    processes = joined(subject.config.training.device)
     with processes.known_to_lightning(), ExitStack() as held:
         saved = processes.from_first(
             lambda: _open(folder, subject, resume, held) if folder else None
         )
+        if processes.rank == 0:
+            step = saved.global_step if saved else 0
+            watchers = held.enter_context(watchers.started(subject, folder, step))
         try:
-            result = fit_and_verify(subject, processes, saved, folder, progress_bar)
+            result = fit_and_verify(subject, processes, saved, folder, watchers)
         except Interrupted as stop:
             if stop.number == signal.SIGINT:
                 raise KeyboardInterrupt from None
@@ -102,10 +117,14 @@ def _train(
         earlier = saved.progress["seconds"] if saved and saved.progress else 0.0
         seconds = earlier + time.perf_counter() - started
         result = replace(result, figures=isolated_calls(result.figures), seconds=seconds)
-        if folder is not None and processes.rank == 0:
-            result.solution.save(folder / BEST)
-            result = write_run(folder, subject.config, result)
-    processes.wait_for_all()  # so that the files are whole before any process goes on
+        with processes.failing_together():
+            if processes.rank == 0:
+                if folder is not None:
+                    result.solution.save(folder / BEST)
+                    result = write_run(folder, subject.config, result)
+                log_result(watchers.loggers, result)
+        watchers.bar.update(result.verdict, done=1)
+    processes.wait_for_all()  # so that the folder is free before any process goes on
     return result
 
 

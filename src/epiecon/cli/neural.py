@@ -1,10 +1,12 @@
 """The commands train, predict, simulate and check."""
 
+import signal
 import sys
 import tempfile
+from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -30,39 +32,56 @@ def train(
     ] = False,
 ) -> None:
     """Train a neural value function, and check it."""
-    from epiecon.api.sources import run_name
-    from epiecon.hjb.processes import launched
+    from epiecon.hjb.processes import EVERYWHERE, joined
     from epiecon.runs.config_files import parse_assignments
+
+    processes = joined()
+    first = processes.rank == 0
+    try:
+        with ExitStack() as held:
+            with processes.failing_together():
+                overrides = parse_assignments(assignments or [])
+                chosen = _run_folder(config, overrides, out, resume or start_or_resume, first)
+                folder = held.enter_context(chosen)
+            if first:
+                stderr.print(f"Training into {folder}. To watch: tensorboard --logdir {folder}")
+            try:
+                result = epiecon.train(
+                    config, overrides, out=folder, resume="auto" if start_or_resume else resume
+                )
+            except KeyboardInterrupt:
+                stderr.print(
+                    f"Interrupted. To go on, repeat the command with --resume --out {folder}"
+                )
+                raise typer.Exit(130) from None
+    except Exception as error:
+        if EVERYWHERE in getattr(error, "__notes__", ()):
+            # Once one process has ended, torchrun would stop the others before they have spoken.
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            processes.wait_for_all()
+            if not first:
+                raise typer.Exit(1 if isinstance(error, epiecon.ConvergenceError) else 2) from None
+        raise
+    # If another process exited with 1, torchrun would stop the first in the middle of its report.
+    if first:
+        finish(result)
+
+
+def _run_folder(
+    config: str, overrides: dict[str, Any], out: Path | None, resume: bool, first: bool
+) -> AbstractContextManager[Path]:
+    from epiecon.api.sources import run_name
     from epiecon.runs.folder import chosen_folder, latest_folder
     from epiecon.runs.lock import LOCK
 
-    overrides = parse_assignments(assignments or [])
-    beside = Path(config)
-    name = run_name(config, overrides)
+    name, beside = run_name(config, overrides), Path(config)
     beside = beside if beside.is_dir() else beside.parent
-    resume, first = resume or start_or_resume, launched().rank == 0
     is_a_runs_own = name == "config" and any((beside / f).exists() for f in ("last.ckpt", LOCK))
     if out is None and resume and is_a_runs_own:
         out = beside
     elif out is None and (resume or not first):  # Only the first process uses the folder.
         out = latest_folder(name)
-    with chosen_folder(out, name) as folder:
-        if first:
-            stderr.print(f"Training into {folder}. To watch: tensorboard --logdir {folder}")
-        try:
-            result = epiecon.train(
-                config,
-                overrides,
-                out=folder,
-                resume="auto" if start_or_resume else resume,
-                progress_bar=True,
-            )
-        except KeyboardInterrupt:
-            stderr.print(f"Interrupted. To go on, repeat the command with --resume --out {folder}")
-            raise typer.Exit(130) from None
-    # If another process exited with 1, torchrun would stop the first in the middle of its report.
-    if first:
-        finish(result)
+    return chosen_folder(out, name)
 
 
 def predict(

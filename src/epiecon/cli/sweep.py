@@ -1,9 +1,8 @@
 """The command sweep."""
 
 import sys
-from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -40,18 +39,12 @@ def sweep(
 
     overrides = parse_assignments(assignments or [])
     job = Sweep(config, parse_grid(over), overrides, train, workers, scheduler)
-    folder, numbers = out or default_sweep_folder(job.name, job.purpose), count(1)
-
-    def report(point: object, row: dict[str, Any], is_earlier: bool) -> None:
-        status = row["status"] + ", from an earlier run" * is_earlier
-        line = f"[{next(numbers)}/{len(job.points)}] {point}: {status}. {row['problem']}"
-        stderr.print(line.rstrip())
-
+    folder = out or default_sweep_folder(job.name, job.purpose)
     place = f", on the workers of {scheduler} as they become free" if scheduler else ""
     verb = "Training" if all(p.task.train for p in job.points if p.task) else "Solving"
     stderr.print(f"{verb} at {len(job.points):,} points into {folder}{place}")
     try:
-        table = job.run(folder, report)
+        table = job.run(folder)
     except KeyboardInterrupt:
         stderr.print("Interrupted. Finished runs are kept: repeat the command to go on.")
         raise typer.Exit(130) from None

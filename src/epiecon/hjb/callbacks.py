@@ -1,20 +1,18 @@
-"""What happens around training: checkpoints, signals, TensorBoard and the progress bar."""
+"""Keeping the checkpoints of a training current, and stopping it safely at a signal."""
 
+import io
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import torch
 from lightning.pytorch import Callback, Trainer
-from lightning.pytorch.loggers import TensorBoardLogger
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from lightning.pytorch.callbacks import Checkpoint as SavingCallback
 
 from epiecon.hjb.checkpoint import BEST, LAST, Checkpoint
-from epiecon.runs.checks import score
-from epiecon.runs.result import flatten
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -26,15 +24,14 @@ class Interrupted(BaseException):
         self.number = number
 
 
-def announce(work: str) -> None:
-    Console(stderr=True, highlight=False, soft_wrap=True).print(f"{work}...", markup=False)
+class Saver(SavingCallback):
+    """Keeps both checkpoints current. Without a folder it only makes signals wait for a step.
 
+    Lightning calls this kind of callback last, so it saves what the others have made of a round.
+    """
 
-class Saver(Callback):
-    """Keeps both checkpoints current. Without a folder it only makes signals wait for a step."""
-
-    def __init__(self, folder: Path | None) -> None:
-        self.folder, self.received = folder, 0
+    def __init__(self, folder: Path | None, others: Sequence[Callback]) -> None:
+        self.folder, self.others, self.received = folder, others, 0
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:
@@ -70,6 +67,8 @@ class Saver(Callback):
     def _save(self, pl_module: Any) -> None:
         if self.folder is None:
             return
+        states = {callback.state_key: callback.state_dict() for callback in self.others}
+        pl_module.progress.callbacks = {k: x for k, x in states.items() if x and _is_plain(x)}
         last, progress = pl_module.checkpoint(), pl_module.progress
         last.write(self.folder / LAST)
         best = progress.best_weights or last.state_dict
@@ -81,77 +80,12 @@ class Saver(Callback):
         self.received = number
 
 
-class Board(Callback):
-    """Writes the loss at each step, the checks at each round, and pictures now and then."""
-
-    def __init__(self, folder: Path, first_step: int) -> None:
-        # Events after the checkpoint belong to steps that are about to be taken again.
-        self.logger = TensorBoardLogger(
-            folder,
-            "tensorboard",
-            "",
-            default_hp_metric=False,
-            purge_step=first_step + 1,
-            flush_secs=5,
-        )
-
-    def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
-        keys = dict(flatten(pl_module.subject.config.model_dump(mode="json")))
-        self.logger.log_hyperparams(keys, {"train/residual": float("nan")}, pl_module.progress.step)
-
-    def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any, **__: Any) -> None:
-        if not pl_module.settings.gauss_newton and pl_module.progress.step % 50 != 1:
-            return
-        metrics = {
-            "train/residual": pl_module.loss**0.5,
-            "train/width": pl_module.value.network.width,
-        }
-        if pl_module.settings.gauss_newton:
-            metrics["train/damping"] = trainer.optimizers[0].param_groups[0]["damping"]
-        self.logger.log_metrics(metrics, pl_module.progress.step)
-
-    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
-        step, rounds = pl_module.progress.step, len(pl_module.progress.history)
-        metrics = {f"error/{check.name}": check.value for check in pl_module.checks}
-        self.logger.log_metrics(metrics | dict(pl_module.subject.scalars(pl_module.value)), step)
-        if trainer.should_stop or rounds.bit_count() == 1:
-            for name, figure in pl_module.subject.images(pl_module.value).items():
-                self.logger.experiment.add_figure(name, figure, step, close=False)
-
-
-class Bar(Callback):
-    """A live bar on a terminal, and a line for each round elsewhere."""
-
-    def __init__(self) -> None:
-        self.console = Console(stderr=True, highlight=False, soft_wrap=True)
-        columns = (BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}"))
-        self.bar = Progress(*columns, console=self.console, disable=not self.console.is_terminal)
-        self.task = self.bar.add_task("starting", total=1)
-
-    def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
-        self.bar.start()
-
-    def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any, **__: Any) -> None:
-        self.bar.update(self.task, description=self._line(pl_module))
-
-    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
-        if not self.console.is_terminal:
-            self.console.print(self._line(pl_module), markup=False)
-        target = pl_module.settings.margin / max(pl_module.progress.best_score, 1e-300)
-        self.bar.update(
-            self.task, completed=min(target, 1) ** (1 / 4), description=self._line(pl_module)
-        )
-
-    def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
-        if self.console.is_terminal:
-            self.bar.stop()
-
-    def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
-        self.on_train_end(trainer, pl_module)
-
-    @staticmethod
-    def _line(pl_module: Any) -> str:
-        line = f"step {pl_module.progress.step}, residual {pl_module.loss**0.5:.1e}"
-        if pl_module.checks:
-            line += f", worst error {score(pl_module.checks):.3g} × tolerance"
-        return line
+def _is_plain(state: dict[str, Any]) -> bool:
+    """Anything but tensors and plain values would keep the checkpoint from opening."""
+    buffer = io.BytesIO()
+    try:
+        torch.save(state, buffer)
+        torch.load(io.BytesIO(buffer.getvalue()), weights_only=True)
+    except Exception:
+        return False
+    return True

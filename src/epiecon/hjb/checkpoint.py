@@ -42,9 +42,12 @@ class Checkpoint:
             config["file"] = Path(config["file"]).name
         return cls(config, subject.domain(), weights, step, classical=state, **more)
 
+    def content(self) -> dict[str, Any]:
+        return {"format": "epiecon", "format_version": CHECKPOINT_FORMAT, **vars(self)}
+
     def write(self, path: Path) -> None:
         buffer = io.BytesIO()
-        torch.save({"format": "epiecon", "format_version": CHECKPOINT_FORMAT, **vars(self)}, buffer)
+        torch.save(self.content(), buffer)
         write_bytes(path, buffer.getvalue())
 
     def restore(self, subject: Subject, value: ValueFunction) -> None:

@@ -24,7 +24,8 @@ def rounds_needed(scores: Sequence[float], target: float, window: int = WINDOW) 
 
 def diagnose(scores: Sequence[float], limit: str | None) -> tuple[str, str]:
     """A word for the state of an unverified run, and advice. `limit` is the key that ended it."""
-    resume = f"raise {limit} and add --resume"
+    remedy = "drop the callback that stopped it" if limit == "callback" else f"raise {limit}"
+    resume = f"{remedy} and add --resume"
     if limit is None:
         return "stalled", "More training will not mend the checks that failed: see their advice."
     if len(scores) <= WINDOW:

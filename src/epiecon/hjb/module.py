@@ -25,7 +25,7 @@ GOOD_ROUND = 4.0
 SETBACK = 3.0
 """A round is undone if it leaves the errors, in their geometric mean, this far above the best."""
 MAX_UNDONE, MAX_ATTEMPTS = 2, 4
-HANDED_OVER = "stall"
+HANDED_OVER, CALLED_OFF = "stall", "callback"
 GRACE = 1.03
 """The share of `training.max_seconds` at which the checks are cut short."""
 
@@ -55,6 +55,8 @@ class HJBModule(LightningModule):
         self.loss = self.progress.loss
         self.checks: Sequence[Check] = ()
         """Those monitored last."""
+        self.watched = self.called_off = False
+        """Whether the user has callbacks, and whether one of them ended the training."""
 
     def forward(self, x: Tensor) -> Tensor:
         return self.value(x)
@@ -62,6 +64,8 @@ class HJBModule(LightningModule):
     def stop_reason(self) -> str | None:
         progress, settings = self.progress, self.settings
         target = settings.margin * progress.strictness
+        if self.called_off:
+            return CALLED_OFF
         if progress.best_score <= target:
             return "tolerance"
         if progress.step >= settings.step_limit:
@@ -101,6 +105,21 @@ class HJBModule(LightningModule):
             progress=vars(self.progress),
             optimizer_states=[optimizer.state_dict() for optimizer in self.trainer.optimizers],
         )
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """So that `epiecon.load` opens what a user's ModelCheckpoint writes."""
+        own = Checkpoint.of(self.subject, snapshot(self.value), self.progress.step)
+        checkpoint.update(own.content(), callbacks={})
+
+    def step_metrics(self) -> dict[str, float]:
+        metrics = {"train/residual": self.loss**0.5, "train/width": self.value.network.width}
+        if self.settings.gauss_newton:
+            metrics["train/damping"] = self.trainer.optimizers[0].param_groups[0]["damping"]
+        return metrics
+
+    def round_metrics(self) -> dict[str, float]:
+        errors = {f"error/{check.name}": check.value for check in self.checks}
+        return errors | {"train/worst_error": score(self.checks)} if errors else {}
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         weights, settings = list(self.value.network.parameters()), self.settings
@@ -151,11 +170,13 @@ class HJBModule(LightningModule):
             optimizer.step(closure=lambda: self._objective(system))
         self.progress.step = step + 1
         self._tick()
-        self.trainer.should_stop = self.stop_reason() is not None
+        self._publish(self.step_metrics())
 
     def validation_step(self, _: int) -> None:
         progress = self.progress
         if progress.step < self.settings.round_end(progress.round_start):
+            if self.watched:
+                self._measure_aside()
             return  # a limit cut the round short, and a resumed run will finish it
         began = progress.seconds
         self.checks, weights = self.processes.from_first(
@@ -175,7 +196,21 @@ class HJBModule(LightningModule):
         progress.widen = self.loss * GOOD_ROUND > progress.loss
         progress.round_start, progress.points, progress.loss = progress.step, None, self.loss
         self._undo_a_setback()
-        self.trainer.should_stop = self.stop_reason() is not None
+        self._publish(self.round_metrics())
+
+    def _measure_aside(self) -> None:
+        """Callbacks count on the errors after every epoch. Monitoring may move prices."""
+        weights = snapshot(self.value)
+        self.checks = self.processes.from_first(lambda: self.subject.monitor(self.value))
+        self.value.load_state_dict(weights)
+        self._publish(self.round_metrics())
+
+    def _publish(self, metrics: dict[str, float]) -> None:
+        """Tell the trainer whether to stop, and the user's callbacks what they may monitor."""
+        self.trainer.should_stop |= self.stop_reason() is not None
+        if self.watched:
+            for name, number in metrics.items():
+                self.trainer.callback_metrics[name] = torch.tensor(number, dtype=torch.float64)
 
     def _undo_a_setback(self) -> None:
         """The next round has other points and shorter steps. If it fails too, the way is uphill."""

@@ -11,7 +11,10 @@ from typing import Any, TypeVar
 import torch.distributed
 from torch import Tensor
 
+from epiecon.runs.errors import ConvergenceError, InputError
+
 T = TypeVar("T")
+EVERYWHERE = "Every process of the run has stopped with this error."
 
 
 @dataclass(frozen=True)
@@ -64,10 +67,33 @@ class Processes:
 
     def from_first(self, work: Callable[[], T]) -> T:
         """Do the work in the first process alone, and give every process its result."""
-        box: list[Any] = [work() if self.rank == 0 else None]
+        with self.failing_together():
+            box: list[Any] = [work() if self.rank == 0 else None]
         if self.count > 1:
             torch.distributed.broadcast_object_list(box)
         return box[0]
+
+    @contextmanager
+    def failing_together(self) -> Iterator[None]:
+        """If the block refuses its input in one process, all raise that error, noted EVERYWHERE.
+
+        The others would wait for it in vain, and crash. The block must not itself communicate.
+        """
+        if self.count == 1:
+            yield
+            return
+        own: Exception | None = None
+        try:
+            yield
+        except (InputError, ConvergenceError) as error:
+            own = type(error)(f"In process {self.rank}: {error}" if self.rank else str(error))
+        except OSError as error:
+            own = error
+        errors: list[Any] = [None] * self.count
+        torch.distributed.all_gather_object(errors, own)
+        for first in filter(None, errors):
+            first.add_note(EVERYWHERE)
+            raise first
 
 
 ALONE = Processes()
@@ -80,14 +106,16 @@ def launched() -> Processes:
     return Processes(*(int(os.environ[n]) for n in ("RANK", "WORLD_SIZE", "LOCAL_WORLD_SIZE")))
 
 
-def joined(device: str) -> Processes:
+def joined(device: str = "cpu") -> Processes:
     """Connect to the others for good: a second connection would find the first's addresses."""
     processes = launched()
+    if processes.count > 1 and device == "cuda":
+        torch.cuda.set_device(int(os.environ["LOCAL_RANK"]))
     if processes.count > 1 and not torch.distributed.is_initialized():
-        if device == "cuda":
-            torch.cuda.set_device(int(os.environ["LOCAL_RANK"]))
+        # They meet before the config is read, so as to agree on whether it can be.
+        gpus = torch.cuda.is_available() and torch.distributed.is_nccl_available()
         with _threads_that_wait_their_turn():
-            torch.distributed.init_process_group("nccl" if device == "cuda" else "gloo")
+            torch.distributed.init_process_group("cpu:gloo,cuda:nccl" if gpus else "gloo")
         atexit.register(_leave)
     return processes
 

@@ -37,3 +37,5 @@ class Progress:
     """Where in `scores` the present attempt began."""
     strictness: float = 1.0
     """The share of `training.margin` that it aims at."""
+    callbacks: dict[str, Any] = field(default_factory=dict)
+    """The states of the user's."""

@@ -16,15 +16,17 @@ from lightning.pytorch.plugins.environments import LightningEnvironment, TorchEl
 from lightning.pytorch.strategies import DDPStrategy
 from threadpoolctl import threadpool_limits
 
-from epiecon.hjb.callbacks import Bar, Board, Saver, announce
+from epiecon.hjb.callbacks import Saver
 from epiecon.hjb.checkpoint import Checkpoint, snapshot
 from epiecon.hjb.diagnosis import diagnose
 from epiecon.hjb.figures import training_history
-from epiecon.hjb.module import HANDED_OVER, HJBModule
+from epiecon.hjb.module import CALLED_OFF, HANDED_OVER, HJBModule
 from epiecon.hjb.processes import Processes
+from epiecon.hjb.reporting import Approach, Board
 from epiecon.hjb.settings import TrainingSettings
 from epiecon.hjb.solution import Solution
 from epiecon.hjb.subject import Ending, Subject
+from epiecon.hjb.watching import Watchers
 from epiecon.runs.checks import all_passed, score
 from epiecon.runs.errors import InputError
 from epiecon.runs.memory import require_memory
@@ -36,13 +38,11 @@ def fit(
     processes: Processes,
     saved: Checkpoint | None = None,
     folder: Path | None = None,
-    progress_bar: bool = False,
     callbacks: Sequence[Callback] = (),
 ) -> HJBModule:
     """Train until the monitored errors meet their tolerances, or a limit is reached."""
-    with threads(subject.config.training.threads):
-        module = HJBModule(subject, processes, saved)
-    _run(module, folder, progress_bar, callbacks)
+    module = _prepared(subject, processes, saved, callbacks)
+    _run(module, folder, Watchers(callbacks))
     return module
 
 
@@ -51,14 +51,13 @@ def fit_and_verify(
     processes: Processes,
     saved: Checkpoint | None,
     folder: Path | None,
-    progress_bar: bool,
+    watchers: Watchers,
 ) -> Result:
     """Training goes on for as long as the final checks fail and its limits allow."""
-    if progress_bar and processes.rank == 0:
-        subject.announce = announce
     try:
-        module = fit(subject, processes, saved, folder, progress_bar)
+        module = _prepared(subject, processes, saved, watchers.callbacks)
         while True:
+            _run(module, folder, watchers)
             last = snapshot(module.value)
             with threads(module.settings.threads):
                 result = conclude(module)
@@ -66,25 +65,35 @@ def fit_and_verify(
                 return result
             subject.announce("The final checks failed, so training goes on")
             module.value.load_state_dict(last)
-            _run(module, folder, progress_bar, ())
     finally:
         subject.deadline = math.inf
 
 
-def _run(
-    module: HJBModule, folder: Path | None, progress_bar: bool, callbacks: Sequence[Callback]
-) -> None:
+def _prepared(
+    subject: Subject, processes: Processes, saved: Checkpoint | None, callbacks: Sequence[Callback]
+) -> HJBModule:
+    with processes.failing_together(), threads(subject.config.training.threads):
+        module = HJBModule(subject, processes, saved)
+    module.watched = bool(callbacks)
+    for callback in callbacks:
+        if state := module.progress.callbacks.get(callback.state_key):
+            callback.load_state_dict(state)
+    return module
+
+
+def _run(module: HJBModule, folder: Path | None, watchers: Watchers) -> None:
     if module.stop_reason():
         return
-    settings, first = module.settings, module.processes.rank == 0
-    with threads(settings.threads), _quiet_lightning():
-        _require_room(module)
-        saver = Saver(folder if first else None)
-        board = [Board(folder, module.progress.step)] if folder and first else []
-        bar = [Bar()] if progress_bar and first else []
-        trainer = _trainer(settings, module.processes, [*callbacks, *board, *bar, saver], board)
+    first = module.processes.rank == 0
+    with threads(module.settings.threads), _quiet_lightning():
+        with module.processes.failing_together():
+            _require_room(module)
+        saver = Saver(folder if first else None, watchers.callbacks)
+        board = [Board()] if watchers.loggers and first else []
+        trainer = _trainer(module, folder, watchers, [*board, Approach(watchers.bar), saver])
         with saver.catching_signals():
             trainer.fit(module)
+        module.called_off = module.stop_reason() is None
         module.optimizer_states = [optimizer.state_dict() for optimizer in trainer.optimizers]
 
 
@@ -101,9 +110,8 @@ def conclude(module: HJBModule) -> Result:
     value.load_state_dict(weights)
     subject.announce("Checking")
     last = not module.can_go_on() or progress.attempts > 0
-    result = subject.settle(
-        value, Ending(progress.best_score <= 1, reason == "training.max_steps", last)
-    )
+    suspended = reason in ("training.max_steps", CALLED_OFF)
+    result = subject.settle(value, Ending(progress.best_score <= 1, suspended, last))
     account: dict[str, object] = {
         "steps": progress.step,
         "best_step": step,
@@ -136,27 +144,35 @@ def require_device(settings: TrainingSettings) -> None:
 
 
 def _trainer(
-    settings: TrainingSettings, processes: Processes, callbacks: list[Callback], boards: list[Board]
+    module: HJBModule, folder: Path | None, watchers: Watchers, callbacks: list[Callback]
 ) -> Trainer:
+    settings, processes = module.settings, module.processes
     shared = processes.count > 1
-    return Trainer(
+    trainer = Trainer(
         accelerator=settings.device,
         devices=processes.per_node,
         num_nodes=processes.count // processes.per_node,
         strategy=DDPStrategy(broadcast_buffers=False) if shared else "auto",
         plugins=[TorchElasticEnvironment() if shared else LightningEnvironment()],
         precision="64-true" if settings.precision == 64 else "32-true",
-        callbacks=callbacks,
-        logger=[board.logger for board in boards] or False,
+        callbacks=[*watchers.callbacks, *callbacks],
+        logger=list(watchers.loggers) or False,
+        log_every_n_steps=1,
+        default_root_dir=folder,
         max_epochs=-1,
         reload_dataloaders_every_n_epochs=1,
         num_sanity_val_steps=0,
         inference_mode=False,
         use_distributed_sampler=False,
-        enable_checkpointing=False,
-        enable_progress_bar=False,
+        enable_progress_bar=watchers.own_bar,
         enable_model_summary=False,
     )
+    # Epochs and steps count on from those of earlier trainers.
+    rounds, steps = trainer.fit_loop.epoch_progress.current, trainer.fit_loop.epoch_loop
+    rounds.processed = rounds.completed = len(module.progress.history)
+    steps.manual_optimization.optim_step_progress.total.completed = module.progress.step
+    steps._batches_that_stepped = module.progress.step
+    return trainer
 
 
 def _require_room(module: HJBModule) -> None:
@@ -186,12 +202,14 @@ def threads(count: int | None) -> Iterator[None]:
 
 @contextmanager
 def _quiet_lightning() -> Iterator[None]:
-    """Its notices are about data loaders and devices, and nothing that a user could act on."""
-    loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
+    """Its notices are about data loaders and devices. Only those of callbacks concern a user."""
+    parts = ("pytorch", "fabric", "pytorch.callbacks")
+    loggers = [logging.getLogger(f"lightning.{part}") for part in parts]
     levels = [logger.level for logger in loggers]
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="lightning")
-        for logger in loggers:
+        warnings.filterwarnings("ignore", module=r"lightning(?!\.pytorch\.(callbacks|loggers))")
+        loggers[2].setLevel(loggers[2].getEffectiveLevel())
+        for logger in loggers[:2]:
             logger.setLevel(logging.ERROR)
         try:
             yield

@@ -3,7 +3,7 @@
 import json
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from epiecon.api.sweeping.grid import Point, grid_points
 from epiecon.runs.config_files import ConfigSource, read_config
 from epiecon.runs.errors import InputError
 from epiecon.runs.files import user_path
+from epiecon.runs.progress import Bar, progress_bar
 from epiecon.runs.report import is_scalar
 from epiecon.runs.result import flatten
 
@@ -36,6 +37,7 @@ def sweep(
     train: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    progress_bar: bool | None = None,
 ) -> pd.DataFrame:
     """Run a config at every combination of the values in `over`, and return a row for each.
 
@@ -45,13 +47,14 @@ def sweep(
     `scheduler` at an address. They are kept if `out` names a folder, and a second call then runs
     only what is missing.
     A point that fails is a row with its `status` and `problem`, and raises nothing.
+    A notebook shows a `progress_bar` unasked.
     """
     job = Sweep(config, over, overrides, train, workers, scheduler)
     if out is None:
         with tempfile.TemporaryDirectory(prefix="epiecon-") as folder:
-            table = job.run(Path(folder)).drop(columns="folder")
+            table = job.run(Path(folder), progress_bar).drop(columns="folder")
     else:
-        table = job.run(user_path(out))
+        table = job.run(user_path(out), progress_bar)
     if doubtful := int((table["status"] != "verified").sum()):
         message = f"{doubtful} of {len(table)} points are not verified: see the column 'problem'."
         warnings.warn(message, stacklevel=2)
@@ -82,19 +85,22 @@ class Sweep:
         self.purpose = {"keys": sorted(over), "train": train, "config": base.values}
         self._workers, self._scheduler = workers, scheduler
 
-    def run(
-        self, path: Path, report: Callable[[Point, Row, bool], None] = lambda *_: None
-    ) -> pd.DataFrame:
-        """`report` hears of each point's row, and whether it comes from an earlier call."""
+    def run(self, path: Path, shown: bool | None = None) -> pd.DataFrame:
         folder = SweepFolder(path, self.purpose)
+        with progress_bar("Sweep", len(self.points), shown) as bar:
+            return self._run(folder, bar)
+
+    def _run(self, folder: SweepFolder, bar: Bar) -> pd.DataFrame:
         rows: dict[str, Row] = {}
         alike: dict[str, list[Point]] = {}
 
         def settle(fingerprint: str, problem: str, is_earlier: bool = False) -> None:
             run = folder.run_of(alike[fingerprint][0])
-            rows[fingerprint] = _row(run) if run else _failure(problem)
+            row = rows[fingerprint] = _row(run) if run else _failure(problem)
+            status = f"{row['status']}{', from an earlier run' * is_earlier}. {row['problem']}"
             for point in alike[fingerprint]:
-                report(point, rows[fingerprint], is_earlier)
+                bar.say(f"[{bar.done + 1:.0f}/{len(self.points)}] {point}: {status}".rstrip())
+                bar.update(f"{bar.done + 1:.0f} of {len(self.points)} points", bar.done + 1)
 
         for point in self.points:
             alike.setdefault(point.fingerprint, []).append(point)
