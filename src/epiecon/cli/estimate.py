@@ -67,7 +67,7 @@ def estimate(
 ) -> None:
     """Fit a regression, count or duration model to a table."""
     from epiecon import estimators
-    from epiecon.estimators.presenting import text_summary, text_table
+    from epiecon.estimators.coefficient_displays import text_table
     from epiecon.runs.files import write_bytes
     from epiecon.runs.folder import to_json
     from epiecon.runs.plotting import png
@@ -92,7 +92,7 @@ def estimate(
             inflate=inflate,
             format=options,
         )
-    summary, text = result.to_dict(), [text_summary(result, result.tidy(level))]
+    summary, text = result.to_dict(), [result._summary(level)]
     if percent:
         effects = result.percent_effects(level)
         summary["percent"] = effects.set_index("term").to_dict("index")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from epiecon.estimators.absorbing import find_basis
-from epiecon.estimators.conditioning import condition
+from epiecon.estimators.conditional_likelihood import condition
 from epiecon.estimators.convolution import convolution_check, moments_by_convolution
 from epiecon.estimators.equation import Equation
 from epiecon.estimators.fit import Fit, Request, score_check

@@ -22,9 +22,9 @@ def fit_logit(sample: Sample, request: Request) -> Fit:
     outcome = request.formula.outcome
     values = sample.numbers(outcome)
     sample.refuse(outcome, (values < 0) | (values > 1), "it must be 0 or 1, or a share between")
-    if not (values % 1).any():
-        return _fit(Logit(), sample, request)
     fit = _fit(Logit(), sample, request)
+    if not (values % 1).any():
+        return fit
     note = f"'{outcome.text}' is a share, so this is a fractional logit."
     if request.robust is False and not request.clusters:
         note += " Model-based errors hold only if the weights are its numbers of trials."

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from epiecon.estimators import margins, predicting, presenting
+from epiecon.estimators import margins, predicting
+from epiecon.estimators.coefficient_displays import coefficient_plot, latex_table, text_table
 from epiecon.runs.checks import Check, all_passed, check_table
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import write_text
+from epiecon.runs.result import flatten
 from epiecon.tables import TableOptions, TableSource, write_csv
 from epiecon.tables.options import table_options
 
@@ -159,14 +161,15 @@ class Estimate:
             table = table.iloc[[self._position(term) for term in terms]]
         elif slopes.any():
             table = table[slopes]
-        return presenting.coefficient_plot(self, table, level)
+        title = f"{self.formula.partition('~')[0].strip()}: {self.kind}, n = {self.n:,}"
+        return coefficient_plot(table, title + ", unverified" * (not self.verified), level)
 
     def to_csv(self, path: str | Path, level: float = 0.95) -> None:
         write_csv(self.tidy(level), path)
 
     def to_latex(self, path: str | Path | None = None) -> str:
         """A tabular that needs no package. It is also saved, if `path` is given."""
-        text = presenting.latex_table(self)
+        text = latex_table(self.tidy(), self.n, self.errors, self.verified)
         if path is not None:
             write_text(Path(path), text)
         return text
@@ -190,7 +193,21 @@ class Estimate:
         }
 
     def __repr__(self) -> str:
-        return "\n".join([presenting.text_summary(self, self.tidy()), *self.notes])
+        return "\n".join([self._summary(), *self.notes])
+
+    def _summary(self, level: float = 0.95) -> str:
+        body = text_table(self.tidy(level))
+        if self.coef.empty and self.baseline is not None:
+            hazards = self.baseline.table
+            body = hazards.to_string(index=False, max_rows=30, float_format="{:.5g}".format)
+        return "\n".join([*self._heading(), "", body, "", *map(str, self.checks), self.status])
+
+    def _heading(self) -> list[str]:
+        facts = [
+            f"{name} = {value:,}" if isinstance(value, int) else f"{name} = {value:.6g}"
+            for name, value in flatten({"n": self.n, **self.statistics})
+        ]
+        return [f"{self.kind}: {self.formula}", ", ".join(facts), f"Errors: {self.errors}"]
 
     def _fitted_model(self) -> predicting.FittedModel:
         if self._model is None:

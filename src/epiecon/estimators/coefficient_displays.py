@@ -1,4 +1,4 @@
-"""An estimate as text, as LaTeX and as a figure."""
+"""A table of coefficients as text, as LaTeX and as a figure."""
 
 import math
 from typing import TYPE_CHECKING
@@ -6,12 +6,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from epiecon.runs.plotting import literal, panels
-from epiecon.runs.result import flatten
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from epiecon.estimators.result import Estimate
 
 _STARS = ((0.01, "$^{***}$"), (0.05, "$^{**}$"), (0.1, "$^{*}$"))
 _ESCAPES = str.maketrans(
@@ -29,42 +26,27 @@ def text_table(table: pd.DataFrame) -> str:
     return table.to_string(float_format="{:.5g}".format)
 
 
-def text_summary(estimate: "Estimate", table: pd.DataFrame) -> str:
-    facts = [
-        f"{name} = {value:,}" if isinstance(value, int) else f"{name} = {value:.6g}"
-        for name, value in flatten({"n": estimate.n, **estimate.statistics})
-    ]
-    body = text_table(table)
-    if table.empty and estimate.baseline is not None:
-        hazards = estimate.baseline.table
-        body = hazards.to_string(index=False, max_rows=30, float_format="{:.5g}".format)
-    lines = [f"{estimate.kind}: {estimate.formula}", ", ".join(facts), f"Errors: {estimate.errors}"]
-    return "\n".join([*lines, "", body, "", *map(str, estimate.checks), estimate.status])
-
-
-def latex_table(estimate: "Estimate") -> str:
+def latex_table(table: pd.DataFrame, n: int, errors: str, verified: bool) -> str:
     lines = [r"\begin{tabular}{lcc}", r"\hline", r" & Estimate & Standard error \\", r"\hline"]
-    for row in estimate.tidy().itertuples():
+    for row in table.itertuples():
         # Enough decimals for two digits of the error, whatever the units.
         decimals = min(max(3, 1 - math.floor(math.log10(row.se or 1))), 20)
         stars = next((mark for size, mark in _STARS if row.p_value < size), "")
         value, error = f"${row.estimate:.{decimals}f}${stars}", f"({row.se:.{decimals}f})"
         lines.append(rf"{row.term.translate(_ESCAPES)} & {value} & {error} \\")
     footer = [
-        f"Standard errors: {estimate.errors.translate(_ESCAPES)}.",
+        f"Standard errors: {errors.translate(_ESCAPES)}.",
         "$^{*}$ $p<0.1$, $^{**}$ $p<0.05$, $^{***}$ $p<0.01$.",
-        *([] if estimate.verified else ["Unverified: a check failed."]),
+        *([] if verified else ["Unverified: a check failed."]),
     ]
-    lines += [r"\hline", rf"Observations & {estimate.n:,} & \\", r"\hline"]
+    lines += [r"\hline", rf"Observations & {n:,} & \\", r"\hline"]
     lines += [rf"\multicolumn{{3}}{{l}}{{\footnotesize {line}}} \\" for line in footer]
     return "\n".join([*lines, r"\end{tabular}", ""])
 
 
-def coefficient_plot(estimate: "Estimate", table: pd.DataFrame, level: float) -> "Figure":
-    outcome = literal(estimate.formula.partition("~")[0].strip())
-    title = f"{outcome}: {estimate.kind}, n = {estimate.n:,}"
+def coefficient_plot(table: pd.DataFrame, title: str, level: float) -> "Figure":
     height = min(1.2 + 0.28 * len(table), 60)
-    figure, (axis,) = panels(title + ", unverified" * (not estimate.verified), size=(6.5, height))
+    figure, (axis,) = panels(literal(title), size=(6.5, height))
     places = range(len(table))
     axis.axvline(0, color="0.6", linewidth=0.8)
     axis.hlines(places, table["lower"], table["upper"])
