@@ -8,8 +8,9 @@ import signal
 import threading
 from typing import IO
 
-import epiecon
+from epiecon.api.solving import solve
 from epiecon.api.sweeping.inputs import differing_input
+from epiecon.api.training import train
 from epiecon.runs.errors import ConvergenceError, InputError
 
 
@@ -35,11 +36,11 @@ def _listen(requests: IO[str], waiting: "queue.SimpleQueue[str]") -> None:
 
 
 def _problem_of_run(request: str) -> str:
-    config, train, inputs, folder = json.loads(request)
+    config, is_neural, inputs, folder = json.loads(request)
     try:
         if problem := differing_input(inputs):
             return problem
-        (epiecon.train if train else epiecon.solve)(config, out=folder)
+        (train if is_neural else solve)(config, out=folder)
         return differing_input(inputs)  # A file may have been edited meanwhile.
     except (InputError, ConvergenceError) as error:
         return str(error) or repr(error)
