@@ -48,7 +48,7 @@ def test_a_model_with_shocks_is_solved_on_a_grid(example, references, tmp_path):
 
 
 def test_many_states_with_shocks_are_sent_to_train(example):
-    with pytest.raises(InputError, match=r"not 20\. Use `epiecon train`"):
+    with pytest.raises(InputError, match=r"not 20\. Use `epiecon\.train`"):
         epiecon.solve(example("sectors.py:Sectors"))
 
 

@@ -96,7 +96,7 @@ def test_separation_is_dropped_or_named():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("t ~ x", {}, "needs --event"),
+        ("t ~ x", {}, "needs event="),
         ("t ~ x", {"event": "site"}, r"row \d+: 'site' is 2, but it must be 0 or 1"),
         ("t - 1 ~ x", {"event": "d"}, "cannot be negative"),
         ("t ~ x", {"event": "d", "ties": "exact"}, "efron, breslow"),

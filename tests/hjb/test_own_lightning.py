@@ -41,7 +41,7 @@ def train(monkeypatch, toy):
         monkeypatch.setattr(catalog.neural("planner"), "build", build)
         return epiecon.train("sirs", BRIEF | dict(changes), **arguments)
 
-    monkeypatch.setattr("epiecon.runs.folder.png", lambda _: b"")
+    monkeypatch.setattr("epiecon.runs.result.png", lambda _: b"")
     return run
 
 

@@ -21,7 +21,7 @@ def test_one_command_starts_and_resumes_in_any_slurm_task(cli, monkeypatch):
     monkeypatch.setenv("SLURM_PROCID", "3")
     monkeypatch.setenv("WORLD_SIZE", "4")
     monkeypatch.setattr(rank_zero_only, "rank", 3)  # as Lightning sets it on import
-    monkeypatch.setattr("epiecon.runs.folder.png", lambda _: b"")
+    monkeypatch.setattr("epiecon.runs.result.png", lambda _: b"")
     run = Path("runs/StochasticAK")
     for steps in (1, 2):
         limit = ["--set", f"training.max_steps={steps}"]

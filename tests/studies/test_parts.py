@@ -93,7 +93,7 @@ def test_a_changed_config_or_file_is_refused(study, tmp_path):
     data, run = tmp_path / "data.csv", tmp_path / "run"
     data.write_text("1")
     interrupt(study, run, {"data": data})
-    with pytest.raises(epiecon.InputError, match="Add --resume"):
+    with pytest.raises(epiecon.InputError, match="Add resume=True"):
         epiecon.reproduce("one", {"data": data}, out=run)
     with pytest.raises(epiecon.InputError, match="'seed' was 0, not 1"):
         epiecon.reproduce("one", {"data": data, "seed": 1}, out=run, resume=True)

@@ -135,7 +135,7 @@ def test_total_is_kept_as_a_category_or_on_request(read):
 def test_code_page_is_recognised_and_reported(read, names, encoding):
     table = read("\n".join(["name", *names]).encode(encoding), {"name": "text"})
     assert table.frame.name.tolist() == names
-    assert "--format encoding=" in table.notes[0]
+    assert "format={'encoding': " in table.notes[0]
 
 
 @pytest.mark.parametrize(

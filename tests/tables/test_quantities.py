@@ -101,7 +101,7 @@ def test_row_names_from_write_table(read, delimiter, count):
 
 @pytest.mark.parametrize("text", ["id,cost\n1,9,41\n2,10,53", '"id","cost"\n"a",9,41\n"b",10,53'])
 def test_an_extra_cell_is_a_row_name_only_if_the_user_says_so(read, text):
-    with pytest.raises(InputError, match=r"decimal comma.*row_names=true"):
+    with pytest.raises(InputError, match=r"decimal comma.*'row_names': 'true'"):
         read(text, {"cost": "number"})
     assert read(text, {"cost": "number"}, {"row_names": True}).frame.cost.tolist() == [41, 53]
 

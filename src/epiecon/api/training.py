@@ -188,7 +188,7 @@ def _open(folder: Path, subject: "Subject", resume: Resume, held: ExitStack) -> 
     if resume and resume != "auto" and not folder.exists():
         raise InputError(
             f"There is no run to resume: {folder} does not exist. Drop --resume, or use "
-            "--start-or-resume (in Python, resume='auto')."
+            "--start-or-resume."
         )
     held.enter_context(locked(folder))
     if not resume:

@@ -31,11 +31,11 @@ stderr = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, std
 
 def show(result: "Result") -> None:
     """Print the headline numbers, the checks and where the files are."""
-    from epiecon.runs.report import format_cell, is_scalar
-    from epiecon.runs.result import flatten
+    from epiecon.runs.report import format_cell
+    from epiecon.runs.result import headline_numbers
 
     stdout.print(result.title, style="bold")
-    numbers = [(key, value) for key, value in flatten(result.results) if is_scalar(value)]
+    numbers = headline_numbers(result)
     width = max((len(key) for key, _ in numbers[:MAX_NUMBERS_SHOWN]), default=0)
     for key, value in numbers[:MAX_NUMBERS_SHOWN]:
         stdout.print(f"  {key:<{width}}  {format_cell(value)}")

@@ -9,7 +9,7 @@ import typer
 
 from epiecon.cli import classical, estimate, neural, sweep
 from epiecon.cli.common import stderr
-from epiecon.runs.audience import as_command
+from epiecon.runs.audience import called_by
 from epiecon.runs.errors import ConvergenceError, InputError
 
 app = typer.Typer(
@@ -30,13 +30,14 @@ app.command()(classical.reproduce)
 app.command("list")(classical.list_shipped)
 
 
+@called_by("command")
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # The terminal's encoding may have no place for a user's names.
             stream.reconfigure(errors="backslashreplace")
     try:
-        with as_command(), warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app(arguments, prog_name="epiecon")
     except (InputError, OSError) as error:

@@ -16,6 +16,7 @@ from epiecon.estimators.predicting import FittedModel
 from epiecon.estimators.result import Estimate
 from epiecon.estimators.sample import Sample, describe_dropped, read_sample
 from epiecon.estimators.syntax import Node, column, parse_expression
+from epiecon.runs.audience import worded
 from epiecon.runs.errors import InputError, suggest
 from epiecon.tables import TableOptions, TableSource, read_header
 from epiecon.tables.header import match_columns
@@ -170,7 +171,7 @@ def _finish(kind: str, formula: str, fit: Fit, request: Request) -> Estimate:
         fit.sample.dropped,
         fit.collinear,
         statistics,
-        notes,
+        [worded(note) for note in notes],
         fit.sample.rows,
         fit.fitted,
         None if fit.baseline is None else fit.baseline(matrix),

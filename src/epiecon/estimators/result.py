@@ -15,6 +15,7 @@ from epiecon.estimators.coefficient_displays import coefficient_plot, latex_tabl
 from epiecon.runs.checks import Check, all_passed, check_table
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import write_text
+from epiecon.runs.report import notebook_html
 from epiecon.runs.result import flatten
 from epiecon.tables import TableOptions, TableSource, write_csv
 from epiecon.tables.options import table_options
@@ -194,6 +195,11 @@ class Estimate:
 
     def __repr__(self) -> str:
         return "\n".join([self._summary(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        if self.coef.empty and self.baseline is not None:
+            return notebook_html("estimate", self, self._heading(), self.baseline.table, "baseline")
+        return notebook_html("estimate", self, self._heading(), self.tidy(), "tidy()")
 
     def _summary(self, level: float = 0.95) -> str:
         body = text_table(self.tidy(level))

@@ -22,6 +22,7 @@ from epiecon.runs.errors import InputError
 from epiecon.runs.files import user_path
 from epiecon.runs.folder import claimed, write_run
 from epiecon.runs.refusal import refuse
+from epiecon.runs.report import notebook_html
 from epiecon.runs.result import Result
 from epiecon.tables import TableOptions, TableSource, iter_table
 
@@ -129,6 +130,10 @@ class Solution:
         status = "verified" if self.verified else "unverified"
         status += f", but {self._subject.caveat}" if self._subject.caveat and self.verified else ""
         return f"Solution of '{self.config.kind}' in {', '.join(self._subject.columns)}: {status}"
+
+    def _repr_html_(self) -> str:
+        ranges = [(name, ends[0], ends[-1]) for name, ends in self.domain.items()]
+        return notebook_html("solution", repr(self), ranges, self.checks)
 
     def _warn_if_unverified(self) -> None:
         if not self.verified:

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from epiecon.runs.audience import worded
+from epiecon.runs.report import notebook_html
+
 
 @dataclass(frozen=True)
 class Check:
@@ -29,7 +32,10 @@ class Check:
 
     def __str__(self) -> str:
         line = f"{self.name}: {self.value:.1e}, tolerance {self.tolerance:.1e}"
-        return line if self.passed else f"{line}. FAILED. {self.advice}".rstrip()
+        return line if self.passed else f"{line}. FAILED. {worded(self.advice)}".rstrip()
+
+    def _repr_html_(self) -> str:
+        return notebook_html("checks", [self])
 
 
 def all_passed(checks: Iterable[Check]) -> bool:

@@ -5,14 +5,21 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+from epiecon.runs.audience import worded
+
 MAX_NAMES_LISTED = 40
 
 
-class InputError(ValueError):
+class _Worded(Exception):
+    def __str__(self) -> str:
+        return worded(super().__str__())
+
+
+class InputError(_Worded, ValueError):
     """The input cannot be used; the message names the key, column or row. Exit status 2."""
 
 
-class ConvergenceError(RuntimeError):
+class ConvergenceError(_Worded, RuntimeError):
     """A solver stopped with no result; the message says how far it got. Exit status 1."""
 
 

@@ -19,8 +19,8 @@ from epiecon.runs.config import RunConfig
 from epiecon.runs.config_files import dump_config
 from epiecon.runs.files import is_temporary, remove_temporaries, write_bytes, write_text
 from epiecon.runs.lock import LOCK, FolderTaken, locked, reserved
-from epiecon.runs.plotting import png
-from epiecon.runs.result import Result
+from epiecon.runs.report import render_report
+from epiecon.runs.result import Result, drawn, headline_numbers
 
 SUMMARY_FORMAT = 1
 RUNS = Path("runs")
@@ -83,22 +83,17 @@ def write_config(folder: Path, config: RunConfig) -> None:
 
 def write_run(folder: Path, config: RunConfig, result: Result) -> Result:
     """Save everything. The summary goes last, so that it marks a complete run."""
-    from epiecon.runs.report import render_report
     from epiecon.tables import write_csv
 
     write_config(folder, config)
     for name, table in result.tables.items():
         write_csv(table, folder / f"{name}.csv")
-    images = {}
-    for name, draw in result.figures.items():
-        try:
-            images[name] = png(draw())
-        except Exception as error:  # The numbers must not be lost with it.
-            note = f"The figure '{name}' could not be drawn: {error!r}."
-            result = replace(result, notes=[*result.notes, note])
+    result, images = drawn(result)
     for name, image in images.items():
         write_bytes(folder / f"{name}.png", image)
-    write_text(folder / "report.html", render_report(result, images, dump_config(config)))
+    numbers, text = headline_numbers(result), dump_config(config)
+    report = render_report(result=result, numbers=numbers, images=images, config=text)
+    write_text(folder / "report.html", report)
     write_text(folder / "summary.json", to_json(summary(result)) + "\n")
     return replace(result, folder=folder)
 

@@ -1,6 +1,7 @@
 """One look for every figure. Nothing here touches pyplot, so no display is needed."""
 
 import io
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ def panels(
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    return _viewable(figure), axes
 
 
 def literal(text: object) -> str:
@@ -31,3 +32,16 @@ def png(figure: "Figure") -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110)
     return buffer.getvalue()
+
+
+class Drawing(partial["Figure"]):
+    """A figure that is drawn when it is called, or when a notebook shows it."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self())
+
+
+def _viewable(figure: Any) -> "Figure":
+    """Without pyplot, a notebook would show only its name."""
+    figure._repr_png_ = partial(png, figure)
+    return figure

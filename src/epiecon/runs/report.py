@@ -1,33 +1,45 @@
-"""The self-contained report.html of a run."""
+"""Answers as HTML: the self-contained report of a run, and what a notebook shows."""
 
 import base64
-from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 
-from epiecon.runs.result import Result, flatten
+from epiecon.runs.audience import worded
+
+if TYPE_CHECKING:
+    import jinja2
 
 MAX_ROWS_SHOWN = 150
 ROWS_SHOWN_OF_LONG_TABLE = 10
 
 
-def render_report(result: Result, images: Mapping[str, bytes], config_text: str) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True
+def render_report(**values: Any) -> str:
+    return _templates().get_template("report.html.j2").render(values)
+
+
+def notebook_html(macro: str, *values: Any) -> str:
+    html = getattr(_templates().get_template("display.html.j2").module, macro)(*values)
+    # A user's dollar signs are no formulas.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
+@cache
+def _templates() -> "jinja2.Environment":
+    from jinja2 import Environment, FileSystemLoader
+
+    environment = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+    environment.filters.update(
+        cell=format_cell,
+        shown=_shown,
+        worded=worded,
+        heading=lambda name: name.replace("_", " ").capitalize(),
+        base64=lambda data: base64.b64encode(data).decode(),
     )
-    environment.filters["cell"] = format_cell
-    environment.filters["heading"] = lambda name: name.replace("_", " ").capitalize()
-    return environment.get_template("report.html.j2").render(
-        result=result,
-        numbers=[(key, value) for key, value in flatten(result.results) if is_scalar(value)],
-        images={name: base64.b64encode(data).decode() for name, data in images.items()},
-        tables={name: (_shown(table), len(table)) for name, table in result.tables.items()},
-        config=config_text,
-    )
+    return environment
 
 
 def is_scalar(value: Any) -> bool:

@@ -1,13 +1,16 @@
 """What every solver run hands back, whatever its subject."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from epiecon.runs.audience import worded
 from epiecon.runs.checks import Check, all_passed
+from epiecon.runs.plotting import Drawing, png
+from epiecon.runs.report import is_scalar, notebook_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +37,10 @@ class Result:
     caveat: str = ""
     """What the checks could not examine. It stands beside the verdict."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", [worded(note) for note in self.notes])
+        object.__setattr__(self, "figures", {n: Drawing(draw) for n, draw in self.figures.items()})
+
     @property
     def verified(self) -> bool:
         return all_passed(self.checks)
@@ -48,6 +55,25 @@ class Result:
 
     def __repr__(self) -> str:
         return "\n  ".join([f"{self.title}: {self.verdict}", *map(str, self.checks)])
+
+    def _repr_html_(self) -> str:
+        result, images = drawn(self)
+        return notebook_html("result", result, headline_numbers(self), images)
+
+
+def drawn(result: Result) -> tuple[Result, dict[str, bytes]]:
+    """Its figures as PNG, and the result with a note on each that could not be drawn."""
+    images, notes = {}, list(result.notes)
+    for name, draw in result.figures.items():
+        try:
+            images[name] = png(draw())
+        except Exception as error:  # The numbers must not be lost with it.
+            notes.append(f"The figure '{name}' could not be drawn: {error!r}.")
+    return replace(result, notes=notes), images
+
+
+def headline_numbers(result: Result) -> list[tuple[str, Any]]:
+    return [(key, value) for key, value in flatten(result.results) if is_scalar(value)]
 
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -35,7 +35,7 @@ class TableOptions(Section):
         for assignment in assignments:
             key, equals, value = assignment.partition("=")
             if not equals:
-                raise InputError(f"Expected --format KEY=VALUE, but got '{assignment}'.")
+                raise InputError(f"An option of --format is KEY=VALUE, and not '{assignment}'.")
             values[key.strip().removeprefix("data.format.")] = value
         return validate(cls, values)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from epiecon.runs.audience import worded
 from epiecon.runs.errors import InputError
 from epiecon.runs.memory import require_memory
 from epiecon.tables.cells import LARGEST_EXACT_INTEGER
@@ -36,6 +37,9 @@ class Table:
     origin: str = field(repr=False)
     forms: dict[str, str] = field(default_factory=dict)
     """Of the `quantities` that are not plain numbers: "%", "$", "date", "month" and so on."""
+
+    def __post_init__(self) -> None:
+        self.notes[:] = map(worded, self.notes)
 
     def where(self, row: int) -> str:
         """The place of `frame.iloc[row]` for a message, such as "states.csv, line 7"."""

@@ -29,8 +29,7 @@ def reopen(config: Config, model: Any) -> Declared:
         was = f" It was trained from {config.file.name}." if config.file else ""
         raise InputError(
             f"This checkpoint is of your own model {config.class_name}, and a checkpoint holds no "
-            f"code. Name the class: --model FILE.py:{config.class_name} on the command line, or "
-            f"epiecon.load(path, model={config.class_name}) in Python.{was}"
+            f"code. Name the class: --model FILE.py:{config.class_name}.{was}"
         )
     with isolated():
         declared, keys = described(model)

@@ -14,6 +14,7 @@ from epiecon.api.sources import portable
 from epiecon.api.sweeping.engines import run_locally, run_on_cluster
 from epiecon.api.sweeping.folder import SweepFolder
 from epiecon.api.sweeping.grid import Point, grid_points
+from epiecon.runs.audience import worded
 from epiecon.runs.config_files import ConfigSource, read_config
 from epiecon.runs.errors import InputError
 from epiecon.runs.files import user_path
@@ -159,4 +160,4 @@ def _row(run: Path) -> Row:
 
 
 def _failure(problem: str) -> Row:
-    return {"status": "failed", "problem": " ".join(problem.splitlines())}
+    return {"status": "failed", "problem": worded(" ".join(problem.splitlines()))}

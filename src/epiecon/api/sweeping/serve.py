@@ -11,9 +11,11 @@ from typing import IO
 from epiecon.api.solving import solve
 from epiecon.api.sweeping.inputs import differing_input
 from epiecon.api.training import train
+from epiecon.runs.audience import called_by
 from epiecon.runs.errors import ConvergenceError, InputError
 
 
+@called_by("worker")
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The sweep ends its workers itself.
     # The pipes become private, so that what a model prints or reads cannot disturb them.
