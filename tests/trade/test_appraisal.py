@@ -11,13 +11,16 @@ from epiecon.trade.projects import counterfactual_network, load_projects, on_eve
 from epiecon.trade.ranking import value_segments, verified_ranking
 from epiecon.trade.sources import Reader
 from epiecon.trade.transport.traffic import Traffic
-from epiecon.trade.variants import restricted_appraisals
+from epiecon.trade.variants import restricted_appraisals, specialization_traffic
 
 MODELS = [
     {},
     {"scale_elasticity": 0.13},
     {"migration": "free"},
     {"migration": "free-with-amenities"},
+    {"migration": "free", "scale_elasticity": 0.05, "housing_share": 0.25},
+    {"migration": "free-with-amenities", "housing_share": 0.7},
+    {"alternative_to_border": "nearest-port"},
     {"deficits": "observed"},
     {"international_trade": False},
     {"specialization": False},
@@ -133,9 +136,11 @@ def test_traffic_splits_between_the_roads_of_a_link(calibration):
 
 def test_restricted_models_keep_sales_and_distance(calibration, tables, failed):
     sales = calibration.fitted.equilibrium.sales[:-1].sum(axis=1)
-    models = [
-        a.calibration for _, a in restricted_appraisals(appraise(calibration, tables["projects"]))
-    ]
+    appraisals = dict(restricted_appraisals(appraise(calibration, tables["projects"])))
+    models = [appraisal.calibration for appraisal in appraisals.values()]
+    having, without = (m.traffic().groupby(["from", "to"])["traffic_percent"] for m in models[:2])
+    change = specialization_traffic(appraisals).set_index(["from", "to"])["difference_percent"]
+    np.testing.assert_allclose(change.sort_index(), without.sum() - having.sum())
     for restricted in models:
         assert not failed(restricted.checks)
         km = restricted.fitted.moments()["shipment_km"]

@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.sparse.csgraph import floyd_warshall
+from scipy.special import gamma
 
 from epiecon import InputError
 from epiecon.trade import Model, Targets, calibrate, read_country, simulate_country
@@ -30,6 +32,29 @@ def test_the_route_elasticity_is_recovered_from_the_slope_of_prices(country):
     assert found.model.route_elasticity == pytest.approx(81.21)
     assert found.model.port_elasticity == pytest.approx(2.45)
     assert found.model.road_costs == pytest.approx(Model().road_costs)
+
+
+def test_the_slope_of_prices_can_be_matched_on_plain_kilometres(country, failed):
+    found = calibrate(country, targets=Targets(price_distance=0.06, price_distance_km="plain"))
+    network, routes = country.network, found.baseline.shipping.routes
+    roads = network.roads.drop_duplicates(["start", "end"])
+    km = floyd_warshall(network.graph(roads[["start", "end"]], roads["km"].to_numpy()))
+    inland = np.flatnonzero(~network.nodes["port"])
+    port, origin = (index.ravel() for index in np.meshgrid(network.ports, inland))
+    design = np.column_stack([km[port, origin] / 100, np.eye(24)[port], np.eye(24)[origin]])
+    assert np.linalg.lstsq(design, routes.log_cost[port, origin])[0][0] == pytest.approx(0.06)
+    assert not failed(found.checks)
+    weighted = replace(found, distance_weights=DISTANCE_WEIGHTS)
+    assert failed(weighted.checks) == {"fitted_price_distance"}
+
+
+def test_the_other_mode_may_pay_its_way_to_the_nearest_port(country):
+    shipping = country.shipping(Model(alternative_to_border="nearest-port"))
+    km = shipping.straight_km[:, country.network.ports].min(axis=1)[:, None]
+    factor = 0.925 * country.sectors.heaviness**0.3
+    other = np.where(km > 0.001, factor * np.exp(0.21 * km / 100), 1)
+    expected = gamma(0.6) * (other**-2.5 + np.exp(shipping.port.log_cost) ** -2.5) ** -0.4
+    np.testing.assert_allclose(np.exp(shipping.border.log_cost), expected)
 
 
 def test_a_deficit_and_sectors_that_some_regions_lack(tables, failed):

@@ -138,17 +138,5 @@ def test_a_run_uses_its_estimates_and_reads_them_back(tmp_path):
     folder = {"data.folder": tmp_path / "run", "ranking.enabled": False}
     assert "were not used" in epiecon.solve("roads", folder).notes[0]
     again = epiecon.solve("roads", folder | {"estimation.enabled": True})
-    pd.testing.assert_frame_equal(again.tables["estimates"], first.tables["estimates"], rtol=1e-4)
-
-
-@pytest.mark.slow
-def test_the_study(tmp_path):
-    result = epiecon.reproduce("roads", out=tmp_path)
-    errors = result.results["mean_error_percent"]
-    assert result.verified
-    assert len(result.tables["busiest_segments"].dropna(subset="welfare_percent")) == 100
-    assert errors["second_order"] < errors["first_order"] / 3
-    assert len(list(tmp_path.glob("*.png"))) == 4
-    assert result.tables["comparison"]["ours"].notna().all()
-    recovery = result.tables["recovery"]
-    np.testing.assert_allclose(recovery["estimate"], recovery["truth"], rtol=0.05)
+    for name in ("estimates", "validation"):
+        pd.testing.assert_frame_equal(again.tables[name], first.tables[name], rtol=1e-4)

@@ -18,7 +18,8 @@ def test_the_simulated_run_is_marked_and_reads_back(cli, tmp_path):
     assert outcome.status == 0
     assert "simulated" in outcome.stdout
     folder = tmp_path / "first"
-    assert {path.stem for path in folder.glob("*.png")} == {"traffic", "gains", "ranking"}
+    drawn = {path.stem for path in folder.glob("*.png")}
+    assert drawn == {"traffic", "gains", "ranking", "specialization"}
     assert len(pd.read_csv(folder / "restricted_models.csv")) == 5
     results = json.loads((folder / "summary.json").read_text())["results"]
     again = epiecon.solve("roads", {"data.folder": "first"})

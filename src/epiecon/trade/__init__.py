@@ -6,6 +6,7 @@ from epiecon.trade.config import Finance, Targets
 from epiecon.trade.country import read_country
 from epiecon.trade.estimation.routes import estimate_routes
 from epiecon.trade.estimation.simulation import simulate_customs
+from epiecon.trade.estimation.validation import validate
 from epiecon.trade.model import RoadParameters as Model
 from epiecon.trade.ranking import rank_segments
 from epiecon.trade.simulation import simulate_country
@@ -33,4 +34,5 @@ __all__ = [
     "simulate_country",
     "simulate_customs",
     "spanning_tree_network",
+    "validate",
 ]

@@ -1,5 +1,6 @@
 """The value of a project: in full equilibrium, and by the approximations of equation (20)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError
 from epiecon.trade.calibration import Calibration
 from epiecon.trade.config import Finance
+from epiecon.trade.markets.checks import worst
 from epiecon.trade.outcomes import Outcome
 from epiecon.trade.projects import counterfactual_network, load_projects, plain_equivalent_km
 from epiecon.trade.sources import Reader, Source
@@ -112,6 +114,10 @@ def appraise_segments(
         names = ", ".join(segments["project"].unique())
         raise InputError(f"{state} the roads of '{names}': {error}") from None
     return Appraisal(calibration, segments, finance, counterfactual)
+
+
+def checks_with_calibrations(appraisals: Iterable[Appraisal]) -> list[Check]:
+    return worst(*([*appraisal.calibration.checks, *appraisal.checks] for appraisal in appraisals))
 
 
 def derivative_checks(baseline: Outcome) -> list[Check]:

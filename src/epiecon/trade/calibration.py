@@ -39,6 +39,8 @@ class Calibration:
     """The calibrated economy under the observed deficit, solved anew from a flat start."""
     baseline: Outcome
     """The equilibrium from which projects are appraised."""
+    distance_weights: Mapping[str, float]
+    """Of the price-distance target."""
 
     @property
     def model(self) -> RoadParameters:
@@ -73,6 +75,8 @@ class Calibration:
                 f"With free migration, {np.abs(moves).sum() / 2:.0%} of workers move before any "
                 "project is valued. free-with-amenities keeps them where the data have them."
             )
+        if self.model.migration == "none" and self.model.housing_share:
+            notes.append("model.housing_share has no effect, since model.migration is none.")
         shipping = self.baseline.shipping
         between = shipping.domestic.log_cost[~np.eye(len(shipping.regions), dtype=bool)]
         too_cheap = country.sectors.traded & (between.min() + shipping.log_sector_factor < 0)
@@ -101,6 +105,9 @@ class Calibration:
         moments = fitted.moments()
         for name, target in _level_targets(self.targets).items():
             gaps[name] = abs(moments[name] / target - 1)
+        if self.targets.price_distance:
+            slope = price_distance_slope(fitted.shipping, self.distance_weights)
+            gaps["price_distance"] = abs(slope / self.targets.price_distance - 1)
         meaning = "Largest relative gap from the data, in the calibrated economy solved anew."
         advice = "There may be several equilibria: lower model.scale_elasticity."
         return [Check(f"fitted_{n}", gap, _TOLERANCE, meaning, advice) for n, gap in gaps.items()]
@@ -141,6 +148,8 @@ def calibrate(
     """Fit the model to a country. `distance_weights` serve only the price-distance target."""
     model, targets = model or RoadParameters(), targets or Targets()
     accounts, shipping = balance_accounts(country, model), country.shipping(model)
+    if targets.price_distance_km == "plain":
+        distance_weights = plain_weights(model)
     if targets.price_distance:
         slope = price_distance_slope(shipping, distance_weights)
         shipping = country.shipping(with_route_dispersion(model, slope / targets.price_distance))
@@ -150,7 +159,7 @@ def calibrate(
     fitted = solve_equilibrium(_with_scale_economies(inversion.equilibrium, model))
     baseline = _baseline(fitted, model, len(country.regions))
     outcomes = Outcome(shipping, fitted), Outcome(shipping, baseline)
-    return Calibration(country, accounts, targets, *outcomes)
+    return Calibration(country, accounts, targets, *outcomes, distance_weights)
 
 
 def price_distance_slope(shipping: Shipping, weights: Mapping[str, float]) -> float:
@@ -165,6 +174,10 @@ def price_distance_slope(shipping: Shipping, weights: Mapping[str, float]) -> fl
     distance -= distance.mean(axis=1, keepdims=True)
     log_price = shipping.routes.log_cost[np.ix_(network.ports, origins)]
     return float(np.vdot(distance, log_price) / np.vdot(distance, distance))
+
+
+def plain_weights(model: RoadParameters) -> dict[str, float]:
+    return dict.fromkeys(model.road_costs, 1.0)
 
 
 def with_route_dispersion(model: RoadParameters, factor: float) -> RoadParameters:
@@ -230,7 +243,8 @@ def _baseline(fitted: Equilibrium, model: RoadParameters, regions: int) -> Equil
     if model.migration == "none":
         return baseline
     log_amenity = -baseline.log_real_wage[:regions] * (model.migration == "free-with-amenities")
-    return solve_equilibrium(replace(baseline.economy, log_amenity=log_amenity), start=baseline)
+    mobile = replace(baseline.economy, log_amenity=log_amenity, congestion=model.congestion)
+    return solve_equilibrium(mobile, start=baseline)
 
 
 def _relative_gap(model: np.ndarray, data: np.ndarray) -> float:

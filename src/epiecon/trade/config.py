@@ -1,5 +1,7 @@
 """The keys of a roads config, beyond those of the model."""
 
+from typing import Literal
+
 from pydantic import Field, PositiveFloat, model_validator
 
 from epiecon.runs.config import DataPath, RunConfig, Section
@@ -33,6 +35,8 @@ class Targets(Section):
     """Of the tonnes that move between regions, those not by road: sets alternative_cost."""
     price_distance: PositiveFloat | None = None
     """The rise in log prices at a port per 100 km: sets θ, with θκ and θ_F / θ unchanged."""
+    price_distance_km: Literal["weighted", "plain"] = "weighted"
+    """Whether those kilometres are weighted by the type of road."""
 
 
 class Finance(Section):

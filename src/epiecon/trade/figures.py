@@ -1,5 +1,6 @@
 """Maps of traffic and gains, and charts of approximations and tariff effects."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_BARS = 12
+_NO_CHANGE = 1e-4
+"""In percent of GDP: rounding errors are not drawn as changes."""
 
 
 def traffic_map(outcome: Outcome) -> "Figure":
@@ -50,7 +53,7 @@ def ranking_map(ranking: Ranking, network: Network) -> "Figure":
         value, label = 100 * table["rerouted_percent"] / table["km"], "gain per 100 km, % of GDP"
     figure, axis = _map("The value of each segment alone", network)
     shown = value.notna().to_numpy()
-    ends = np.column_stack([network.locate(table[end], "ranking") for end in ("from", "to")])
+    ends = _ends(table, network)
     if shown.any():
         _coloured_links(axis, network, ends[shown], value.to_numpy()[shown], label)
     return figure
@@ -63,12 +66,26 @@ def interaction_map(outcome: Outcome) -> "Figure":
     drawn = 100 * traffic.response(-0.01 * chosen)[~chosen]
     title = "Traffic that follows a 1% cut in the cost of the busiest link"
     figure, axis = _map(title, routes.network)
-    limit = np.abs(drawn).max()
-    style = {"array": drawn, "cmap": "RdBu", "clim": (-limit, limit)}
-    width = 4 * np.sqrt(np.abs(drawn) / limit)
-    lines = _links(axis, routes.network, routes.links[~chosen], linewidth=width, **style)
+    _changed_links(axis, routes.network, routes.links[~chosen], drawn, "RdBu")
     _links(axis, routes.network, routes.links[chosen], color="black", linewidth=4)
-    figure.colorbar(lines, ax=axis, label="change in value shipped, % of GDP", shrink=0.7)
+    return figure
+
+
+def specialization_map(traffic: pd.DataFrame, network: Network) -> "Figure":
+    """Figure 7 of the paper, from `variants.specialization_traffic`."""
+    figure, axis = _map("Traffic without regional specialization, less traffic with it", network)
+    change = traffic["difference_percent"].to_numpy()
+    _changed_links(axis, network, _ends(traffic, network), change, "RdBu_r")
+    return figure
+
+
+def roads_map(title: str, network: Network, groups: Mapping[str, pd.DataFrame]) -> "Figure":
+    """Groups of roads, each in a colour of its own, over the rest of the network."""
+    figure, axis = _map(title, network)
+    for number, (name, roads) in enumerate(groups.items()):
+        style = {"color": f"C{number}", "linewidth": 1.3, "label": literal(name)}
+        _links(axis, network, roads[ENDS].to_numpy(), **style)
+    figure.legend(loc="outside lower left", ncols=3, frameon=False)
     return figure
 
 
@@ -114,6 +131,19 @@ def _links(axis: Any, network: Network, ends: np.ndarray, **style: Any) -> Any:
     return axis.add_collection(
         LineCollection(list(network.places[ends]), capstyle="round", **style)
     )
+
+
+def _ends(table: pd.DataFrame, network: Network) -> np.ndarray:
+    return np.column_stack([network.locate(table[end], "drawn") for end in ("from", "to")])
+
+
+def _changed_links(
+    axis: Any, network: Network, ends: np.ndarray, change: np.ndarray, colours: str
+) -> None:
+    limit = max(np.abs(change).max(), _NO_CHANGE)
+    style = {"array": change, "cmap": colours, "clim": (-limit, limit)}
+    lines = _links(axis, network, ends, linewidth=4 * np.sqrt(np.abs(change) / limit), **style)
+    axis.figure.colorbar(lines, ax=axis, label="change in value shipped, % of GDP", shrink=0.7)
 
 
 def _coloured_links(

@@ -30,6 +30,8 @@ class RoadParameters(Section):
     """θ_M"""
     alternative_cost: PositiveFloat | None = 0.21
     """κ̄: the log cost of 100 km by rail, water or air. None leaves only roads."""
+    alternative_to_border: Literal["direct", "nearest-port"] = "direct"
+    """In (14), foreign trade by that mode pays no inland cost, or κ̄ as far as the nearest port."""
     cost_level: PositiveFloat = 0.925
     """h₀^(−μ): the factor on the costs of a sector whose heaviness is 1."""
     heaviness_elasticity: float = Field(0.3, ge=0)
@@ -39,6 +41,8 @@ class RoadParameters(Section):
     scale_elasticity: float = Field(0.0, ge=0)
     """χ: external economies in a sector's local employment."""
     migration: Literal["none", "free", "free-with-amenities"] = "none"
+    housing_share: float = Field(0.0, ge=0, lt=1)
+    """δ: the share of spending on housing, whose supply is fixed and whose rent stays local."""
     international_trade: bool = True
     specialization: bool = True
     intermediate_inputs: bool = True
@@ -50,6 +54,11 @@ class RoadParameters(Section):
     @property
     def trade_elasticity(self) -> float:
         return self.substitution_elasticity - 1
+
+    @property
+    def congestion(self) -> float:
+        """Utility, (w / P)^(1 − δ) (H / L)^δ, is measured in goods: as (w / P) (H / L)^this."""
+        return self.housing_share / (1 - self.housing_share)
 
     @model_validator(mode="after")
     def _require_one_equilibrium(self) -> "RoadParameters":
@@ -85,6 +94,11 @@ class Technology:
     def log_cost_of_living(self, log_price: np.ndarray) -> np.ndarray:
         return (self.consumption_share * log_price).sum(axis=-1)
 
+    def output_multiplier(self) -> np.ndarray:
+        """The sales, inputs included, behind a unit of consumption."""
+        direct = np.eye(self.labour_share.shape[-1]) - self.input_share
+        return self.log_cost_of_living(np.linalg.inv(direct).sum(axis=-1))
+
 
 def _row_products(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return rows @ matrices if matrices.ndim == 2 else (rows[:, None, :] @ matrices)[:, 0]
@@ -118,6 +132,8 @@ class MultiSectorEconomy:
     scale_elasticity: float = 0.0
     log_amenity: np.ndarray | None = None
     """If given, workers move freely among the first len(log_amenity) regions."""
+    congestion: float = 0.0
+    """How fast the real wage falls with a region's workers. It has housing for `workers`."""
 
     def log_unit_cost(
         self, log_wage: np.ndarray, log_price: np.ndarray, sales: np.ndarray
@@ -132,8 +148,11 @@ class MultiSectorEconomy:
         payroll = np.maximum(self.technology.labour_share * sales, np.finfo(float).tiny)
         return np.log(payroll) - log_wage[:, None]
 
-    def log_real_wage(self, log_wage: np.ndarray, log_price: np.ndarray) -> np.ndarray:
-        return log_wage - self.technology.log_cost_of_living(log_price)
+    def log_real_wage(
+        self, log_wage: np.ndarray, log_price: np.ndarray, log_workers: np.ndarray
+    ) -> np.ndarray:
+        crowding = self.congestion * (log_workers - np.log(self.workers))
+        return log_wage - self.technology.log_cost_of_living(log_price) - crowding
 
     def markets(self, log_cost: np.ndarray, wage_bill: np.ndarray, sales: np.ndarray) -> Markets:
         """Equations (C.1) and (C.2), with deficits and tariff revenue added to income."""

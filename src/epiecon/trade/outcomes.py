@@ -8,7 +8,7 @@ import numpy as np
 
 from epiecon.runs.checks import Check
 from epiecon.trade.markets.access import NetworkAccess
-from epiecon.trade.markets.checks import equilibrium_checks, stability_check
+from epiecon.trade.markets.checks import equilibrium_checks, gathering_checks
 from epiecon.trade.markets.equilibrium import Equilibrium, solve_equilibrium
 from epiecon.trade.markets.incidence import incidence
 from epiecon.trade.transport.network import Network
@@ -35,10 +35,13 @@ class Outcome:
 
     @cached_property
     def checks(self) -> list[Check]:
-        checks = [routing_check(self.shipping.routes), *equilibrium_checks(self.equilibrium)]
-        if self.equilibrium.economy.scale_elasticity:
-            checks.append(stability_check(self.equilibrium))
-        return checks
+        routes = self.shipping.routes
+        names = routes.network.nodes["name"].iloc[self.shipping.regions].tolist()
+        return [
+            routing_check(routes),
+            *equilibrium_checks(self.equilibrium),
+            *gathering_checks(self.equilibrium, names),
+        ]
 
     @cached_property
     def gdp(self) -> float:
@@ -66,6 +69,11 @@ class Outcome:
     def traffic(self) -> Traffic:
         foreign = self.foreign_trade.sum(axis=0) if self.shipping.is_open else None
         return Traffic(self.shipping, self._shipments(), foreign)
+
+    @property
+    def traffic_at_nodes(self) -> np.ndarray:
+        """The value that passes along all the links of each node."""
+        return np.bincount(self.shipping.routes.links.ravel(), np.repeat(self.traffic.on_links, 2))
 
     @cached_property
     def stakes(self) -> Traffic:

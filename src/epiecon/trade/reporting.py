@@ -39,15 +39,13 @@ def summaries(appraisals: Mapping[str, Appraisal], key: str) -> pd.DataFrame:
 
 def _regions(calibration: Calibration) -> pd.DataFrame:
     baseline, regions = calibration.baseline, calibration.country.regions
-    routes, log_real_wage = baseline.shipping.routes, baseline.log_real_wage
-    at_nodes = np.bincount(routes.links.ravel(), np.repeat(baseline.traffic.on_links, 2))
-    workers = baseline.equilibrium.workers[baseline.home]
+    workers, log_real_wage = baseline.equilibrium.workers[baseline.home], baseline.log_real_wage
     return regions[["node", "name", "lon", "lat"]].assign(
         workers_percent=100 * workers,
         gdp_percent=100 * baseline.gdp_shares,
         relative_real_wage=np.exp(log_real_wage - workers @ log_real_wage),
         exports_percent=100 * baseline.foreign_trade[0].sum(axis=1),
-        traffic_percent=100 * at_nodes[regions.index],
+        traffic_percent=100 * baseline.traffic_at_nodes[regions.index],
     )
 
 

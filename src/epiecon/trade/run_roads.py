@@ -6,12 +6,13 @@ from typing import Any
 from epiecon.runs.errors import InputError
 from epiecon.runs.result import Result
 from epiecon.trade import figures
-from epiecon.trade.appraisal import appraise_segments
+from epiecon.trade.appraisal import appraise_segments, checks_with_calibrations
 from epiecon.trade.calibration import Calibration, calibrate
 from epiecon.trade.config import RoadsConfig
 from epiecon.trade.country import read_country
 from epiecon.trade.estimation.routes import estimate_routes
-from epiecon.trade.estimation.simulation import simulate_customs
+from epiecon.trade.estimation.simulation import simulate_customs, simulate_observations
+from epiecon.trade.estimation.validation import validate
 from epiecon.trade.markets.checks import worst
 from epiecon.trade.model import RoadParameters
 from epiecon.trade.projects import by_project
@@ -21,13 +22,14 @@ from epiecon.trade.simulation import simulate_country
 from epiecon.trade.sources import Reader, find_tables
 from epiecon.trade.transport.network import Network
 from epiecon.trade.transport.road_graph import load_road_graph
-from epiecon.trade.variants import restricted_appraisals
+from epiecon.trade.variants import restricted_appraisals, specialization_traffic
 
 Config = RoadsConfig
 
 _COUNTRY_TABLES = ["nodes", "edges", "sectors", "inputs", "sales", "projects"]
 _MAP_TABLES = ["points", "lines"]
 _CUSTOMS_TABLES = ["shipments", "prices"]
+_OBSERVED_TABLES = ["observed_traffic", "observed_exports"]
 _HEADLINES = ["welfare_percent", "net_return_percent", "domestic_trade_percent", "exports_percent"]
 _ROUGH_PERCENT = 5
 _PARAMETERS = {"road_costs", "route_elasticity", "port_elasticity", "heaviness_elasticity"}
@@ -52,6 +54,10 @@ def solve(config: Config) -> Result:
         raise InputError("restricted_models needs a projects table, to have something to value.")
     if config.ranking.enabled:
         parts.append(_ranking(calibration, config))
+    if observed := {name: sources[name] for name in _OBSERVED_TABLES if name in sources}:
+        found = validate(calibration, **observed, options=config.data.format)
+        validation = {"validation": found.regressions}
+        parts.append(Result("", found.checks, {}, validation, notes=found.notes))
     return _joined([*parts, _baseline(calibration), inputs], calibration)
 
 
@@ -63,9 +69,10 @@ def _sources(config: Config) -> tuple[dict[str, Any], Result]:
         made = simulation.tables
         if config.estimation.enabled:
             made = made | simulate_customs(simulation.country.network, seed=config.seed)
+            made |= simulate_observations(simulation, config.seed)
         note = "The country is simulated. Its tables, saved with this run, show the input layout."
         return made, Result(" (simulated data)", [], {}, made, notes=[note])
-    optional = [*_COUNTRY_TABLES, *_MAP_TABLES, *_CUSTOMS_TABLES]
+    optional = [*_COUNTRY_TABLES, *_MAP_TABLES, *_CUSTOMS_TABLES, *_OBSERVED_TABLES]
     files = find_tables(config.data.folder, ["nodes"], optional)
     if "edges" in files:
         return files, Result("", [], {})
@@ -117,11 +124,14 @@ def _projects(calibration: Calibration, config: Config) -> Result:
     results = {
         "projects": {n: a.summary[_HEADLINES].dropna().to_dict() for n, a in appraisals.items()}
     }
+    drawings = {"gains": partial(figures.gains_map, first, name)}
     if config.restricted_models:
         models = {"as given": first, **dict(restricted_appraisals(first))}
-        checks = worst(checks, *([*a.calibration.checks, *a.checks] for a in models.values()))
+        checks = worst(checks, checks_with_calibrations(models.values()))
         tables["restricted_models"] = summaries(models, "model")
-    drawings = {"gains": partial(figures.gains_map, first, name)}
+        tables["specialization"] = traffic = specialization_traffic(models)
+        network = calibration.country.network
+        drawings["specialization"] = partial(figures.specialization_map, traffic, network)
     return Result("", checks, results, tables, drawings)
 
 

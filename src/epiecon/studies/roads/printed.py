@@ -41,6 +41,12 @@ ROUTING = {
 
 TARGETS = {"shipment_km": 177.0, "alternative_share": 0.24}
 LEVELS = {"h0": 1.295, "alternative_cost": 0.21}
+MATCHED = {
+    "route_elasticity": 81.21,
+    "port_elasticity": 2.45,
+    "expressway": 0.055,
+    "regular": 0.074,
+}
 
 EFFECTS = ["welfare_percent", "domestic_trade_percent", "exports_percent", "dispersion_points"]
 EXPANSION = dict(zip(EFFECTS, (5.6, 11.3, 15.7, -2.88), strict=True)) | {
@@ -58,3 +64,12 @@ SENSITIVITY: list[tuple[dict[str, object], tuple[float, ...]]] = [
 
 MEAN_ERROR_PERCENT = {"first_order": 27, "second_order": 7, "rerouted": 1}
 DECOMPOSITION = {"first_order": 138, "own_second_order": -43, "cross_second_order": 9, "rest": -5}
+
+VALIDATION = {
+    "7 (1)": {"log_model": 0.365},
+    "7 (2)": {"log_model": 0.208, "log_workers": 0.594},
+    "7 (3)": {"log_model": 0.185, "log_workers": 0.584},
+    "8 (1)": {"log_model": 0.362},
+    "8 (2)": {"log_model": 0.685},
+    "8 (3)": {"log_model": 0.622},
+}

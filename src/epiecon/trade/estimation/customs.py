@@ -48,7 +48,7 @@ class Customs:
         keys = [*PAIR, "year", "sector", "major"]
         rows = rows[inland].groupby(keys, as_index=False)["weight"].sum()
         years = [
-            self._with_distances(part, self.network_in(year), year > rows["year"].min())
+            self._with_distances(part, self.network.connected_in(year), year > rows["year"].min())
             for year, part in rows.groupby("year")
         ]
         return pd.concat(years, ignore_index=True)
@@ -71,14 +71,6 @@ class Customs:
         if is_direct.all():
             raise InputError("The prices table has no row whose port differs from its origin.")
         return self._with_distances(rows[~is_direct], self.network, instrumented=True)
-
-    def network_in(self, year: float) -> Network:
-        network = self.network.in_year(year)
-        try:
-            network.require_connected()
-        except InputError as error:
-            raise InputError(f"With the roads that were open in {year:g}: {error}") from None
-        return network
 
     def _read(
         self, name: str, source: Source, columns: dict[str, str], defaults: dict[str, str | float]

@@ -49,7 +49,9 @@ class PortChoices:
     def __init__(self, customs: Customs, shipments: pd.DataFrame) -> None:
         rows = totals(shipments).query("weight > 0 and not major").sort_values("year")
         self.rows, self.types = rows.assign(log_weight=np.log(rows["weight"])), customs.road_types
-        self._years = [(customs.network_in(year), part) for year, part in rows.groupby("year")]
+        self._years = [
+            (customs.network.connected_in(year), part) for year, part in rows.groupby("year")
+        ]
         effects = [effect.split("^") for effect in PANEL.split(" + ")]
         self._groups = [rows.groupby(keys).ngroup().to_numpy() for keys in effects]
         if rows.empty or not self.within(rows["distance"].to_numpy()).std() > 1e-8:

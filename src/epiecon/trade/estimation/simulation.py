@@ -1,14 +1,16 @@
-"""Simulated customs records, from a model whose parameters are known."""
+"""Simulated records of customs and of cities, from a model whose parameters are known."""
 
 import numpy as np
 import pandas as pd
 
 from epiecon.runs.errors import InputError
 from epiecon.trade.model import RoadParameters
+from epiecon.trade.simulation import Simulation
 from epiecon.trade.transport.network import Network
 from epiecon.trade.transport.routing import find_routes
 
 _SECTORS, _CATEGORIES, _PRODUCTS_EACH, _FIRMS, _DESTINATIONS, _PORTS_EACH = 3, 8, 4, 2, 2, 3
+_CITIES_PER_PROVINCE = 12
 
 
 def simulate_customs(
@@ -28,6 +30,24 @@ def simulate_customs(
         table[value] = np.exp(table[value] + rng.normal(0, noise, len(table)))
         table["origin"], table["port"] = names[table["origin"]], names[table["port"]]
     return tables
+
+
+def simulate_observations(simulation: Simulation, seed: int = 0) -> dict[str, pd.DataFrame]:
+    """The true economy's traffic and exports, measured with error: the true slopes are 1."""
+    rng, truth, country = np.random.default_rng([seed, 1]), simulation.truth, simulation.country
+    network, nodes = country.network, country.network.nodes
+    bands = max(2, round(np.sqrt(len(nodes) / _CITIES_PER_PROVINCE)))
+    across, up = (pd.qcut(nodes[axis], bands, labels=False) for axis in ("lon", "lat"))
+    traffic = nodes[["node"]].assign(
+        value=truth.traffic_at_nodes * rng.lognormal(0, 0.5, len(nodes)),
+        province=[f"P{number:02}" for number in 1 + across * bands + up],
+    )
+    years = np.unique(network.roads["opened"])
+    exports = _grid(year=years, node=nodes["node"], sector=country.sectors.names)
+    true = [truth.on_network(network.in_year(year)).foreign_trade[0] for year in years]
+    error = _effects(rng, exports, "node sector", "year") + rng.normal(0, 0.1, len(exports))
+    exports["value"] = np.ravel(true) * np.exp(error)
+    return {"observed_traffic": traffic, "observed_exports": exports.query("value > 0")}
 
 
 def _shipments(rng: np.random.Generator, network: Network, model: RoadParameters) -> pd.DataFrame:

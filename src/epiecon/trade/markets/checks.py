@@ -1,6 +1,6 @@
 """Checks of an equilibrium, from explicit bilateral flows rather than the solver's products."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -8,12 +8,14 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from epiecon.numerics.packing import pack, unpack
 from epiecon.runs.checks import Check
-from epiecon.trade.markets.equilibrium import Equilibrium, adjust_state, state_of
+from epiecon.trade.markets.equilibrium import Equilibrium, adjust_state, gathering_cause, state_of
 
 TOLERANCE = 1e-8
 _NUDGE = 1e-4
 _NEGLIGIBLE = 1e-6
 """A market smaller than this share of its region's wages is measured against that share."""
+_EMPTIED = 0.1
+"""A region that keeps less than this share of its workers counts as emptied."""
 
 _MEANINGS = {
     "price_indices": "Largest gap between 1 and the sum of a buyer's trade shares.",
@@ -41,8 +43,38 @@ def worst(*groups: Iterable[Check]) -> list[Check]:
     return list(kept.values())
 
 
+def gathering_checks(equilibrium: Equilibrium, names: Sequence[str]) -> list[Check]:
+    """Markets also clear in equilibria that a nudge destroys, and where all live in one city."""
+    economy = equilibrium.economy
+    if economy.log_amenity is None:
+        return [stability_check(equilibrium)] if economy.scale_elasticity else []
+    return [stability_check(equilibrium), *concentration_checks(equilibrium, names)]
+
+
+def concentration_checks(equilibrium: Equilibrium, names: Sequence[str]) -> list[Check]:
+    """Where the workers of the named regions live, against where the data have them."""
+    economy = equilibrium.economy
+    observed, found = (
+        workers[: len(names)] / workers[: len(names)].sum()
+        for workers in (economy.workers, equilibrium.workers)
+    )
+    drawn = (found - observed) / (1 - observed)
+    emptied, magnet = found < _EMPTIED * observed, drawn.argmax()
+    advice = (
+        f"{names[magnet]} holds {found[magnet]:.1%} of all workers, against "
+        f"{observed[magnet]:.1%} in the data, and {emptied.sum():,} of {len(names):,} regions "
+        f"lose nine tenths of theirs. {gathering_cause(economy)}"
+    )
+    to_one = "Largest share of the other regions' workers that one region has drawn."
+    from_many = "Share of the data's workers whose regions lose nine tenths of their people."
+    return [
+        Check("concentration", drawn.max(), 1 / 2, to_one, advice),
+        Check("emptied_regions", observed @ emptied, 2 / 3, from_many, advice),
+    ]
+
+
 def stability_check(equilibrium: Equilibrium) -> Check:
-    """Economies of scale allow equilibria that any nudge destroys. The solver finds those too."""
+    """The solver finds unstable equilibria too, since it extrapolates."""
     economy = equilibrium.economy
     state = state_of(equilibrium, economy)
     point = pack(state)
@@ -57,8 +89,10 @@ def stability_check(equilibrium: Equilibrium) -> Check:
         growth = eigs(jacobian, 1, which="LR", v0=first, ncv=40, tol=1e-4, maxiter=100)[0][0].real
     except ArpackNoConvergence:
         growth = np.nan
-    meaning = "Largest factor by which a nudge grows in a round of wage and price adjustment."
-    advice = "Industries or workers would gather in a few regions: lower model.scale_elasticity."
+    meaning = "Largest factor by which a nudge grows in a round of adjustment."
+    advice = f"The least disturbance would lead elsewhere. {gathering_cause(economy)}"
+    if np.isnan(growth):
+        advice = "It could not be measured, as happens when groups of regions hardly trade."
     return Check("stability", growth, 1, meaning, advice)
 
 

@@ -25,6 +25,10 @@ _LEAST_TIE = 1e-4
 """Limits how far the rounding error in a group's imbalance is magnified."""
 _NO_SALES = 1e-16
 """Stands for zero sales per unit of wages, which have no logarithm."""
+_ADVICE = (
+    "Likely causes are regions that hardly trade, a deficit that trade cannot carry, or strong "
+    "economies of scale. Try lower trade costs or elasticities."
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ class Equilibrium:
 
     @property
     def log_real_wage(self) -> np.ndarray:
-        return self.economy.log_real_wage(self.log_wage, self.log_price)
+        return self.economy.log_real_wage(self.log_wage, self.log_price, np.log(self.workers))
 
     @cached_property
     def log_cost(self) -> np.ndarray:
@@ -91,7 +95,28 @@ def solve_equilibrium(
     # Migration is capped in each round, and extrapolating from capped steps goes nowhere.
     reach = 1.0 if economy.log_amenity is None else MIGRATION_DAMPING / 2
     adjust = partial(adjust_state, economy)
-    return observe(*iterate(adjust, guess, tolerance, "The equilibrium", observe, reach))
+    advice = _ADVICE if economy.log_amenity is None else gathering_cause(economy)
+    return observe(*iterate(adjust, guess, tolerance, "The equilibrium", observe, reach, advice))
+
+
+def gathering_cause(economy: MultiSectorEconomy) -> str:
+    """Why workers or industries may gather in a few regions, and what would stop them."""
+    if economy.log_amenity is None:
+        return "Economies of scale draw industries together: lower model.scale_elasticity."
+    # In a region that does not trade, these two are all that more workers do to the real wage.
+    pull = economy.scale_elasticity * np.max(economy.technology.output_multiplier())
+    push = economy.congestion
+    if pull > push:
+        return (
+            f"Economies of scale outweigh congestion: 1% more workers raise a region's real wage "
+            f"by {pull:.2g}%, and housing lowers it by {push:.2g}%. Set model.housing_share well "
+            f"above {pull / (1 + pull):.2f}, or lower model.scale_elasticity."
+        )
+    return (
+        f"Congestion is too weak to keep workers from gathering where the real wage is highest: "
+        f"1% more of them lower it by {push - pull:.2g}% in a region that hardly trades. "
+        "Raise model.housing_share."
+    )
 
 
 def adjust_state(
@@ -144,6 +169,7 @@ def iterate(
     subject: str,
     observe: Callable[[Arrays], Equilibrium] | None = None,
     reach: float = 1.0,
+    advice: str = _ADVICE,
 ) -> tuple[Arrays, int]:
     """The arrays that `adjust` leaves unchanged, and the rounds that it took to find them.
 
@@ -172,9 +198,7 @@ def iterate(
         ripple = _ripple(observe(state)) if observe and stalled else None
     raise ConvergenceError(
         f"{subject} was not found: after {rounds:,} rounds the logarithms still moved by "
-        f"{found.residual:.1e}, tolerance {tolerance:.0e}. Likely causes are regions that hardly "
-        "trade, a deficit that trade cannot carry, or strong economies of scale. "
-        "Try lower trade costs or elasticities."
+        f"{found.residual:.1e}, tolerance {tolerance:.0e}. {advice}"
     )
 
 
@@ -208,9 +232,10 @@ def _migrate(
 ) -> np.ndarray:
     """Move workers towards higher utility, keeping their total."""
     mobile = slice(len(log_amenity))
-    utility = log_amenity + economy.log_real_wage(log_wage, markets.log_price)[mobile]
+    utility = log_amenity + economy.log_real_wage(log_wage, markets.log_price, log_workers)[mobile]
     gap = utility - np.average(utility, weights=np.exp(log_workers[mobile]))
-    step = MIGRATION_DAMPING * np.tanh(gap * _responsiveness(economy, markets)[mobile])
+    crowding = 1 / _responsiveness(economy, markets)[mobile] + economy.congestion
+    step = MIGRATION_DAMPING * np.tanh(gap / crowding)
     moved = np.log(economy.workers)
     moved[mobile] = log_workers[mobile] + step
     moved[mobile] -= np.log(np.exp(moved[mobile]).sum() / economy.workers[mobile].sum())

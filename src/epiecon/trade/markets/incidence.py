@@ -33,6 +33,7 @@ def incidence(equilibrium: Equilibrium, residents: slice) -> Incidence:
     outflow = supply * access.outbound(demand)
     trade = (outflow + demand * access.inbound(supply)[0]).sum(axis=1) / 2
     responsiveness = 1 + 2 * elasticity.max()
+    crowding = 1 / responsiveness + economy.congestion
     counted = np.zeros_like(wage_bill)
     counted[residents] = 1
     mobile = slice(0 if economy.log_amenity is None else len(economy.log_amenity))
@@ -62,10 +63,11 @@ def incidence(equilibrium: Equilibrium, residents: slice) -> Incidence:
         labour = labour + WAGE_DAMPING * wage / (trade * responsiveness)
         goods = technology.log_bundle_cost(labour, spending) - scale * cost
 
-        pull, workers = (worker - numeraire)[mobile], equilibrium.workers[mobile]
+        pull = (worker - numeraire - economy.congestion * weight)[mobile]
+        workers = equilibrium.workers[mobile]
         utility = utility.copy()
         pull -= workers * pull.sum() / workers.sum()
-        utility[mobile] += MIGRATION_DAMPING * responsiveness * pull / wage_bill[mobile]
+        utility[mobile] += MIGRATION_DAMPING * pull / wage_bill[mobile] / crowding
         return price, goods, labour, utility
 
     hulten = -np.ones_like(supply), np.zeros_like(supply), 0 * counted, 0 * counted

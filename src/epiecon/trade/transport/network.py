@@ -39,6 +39,14 @@ class Network:
     def in_year(self, year: float) -> "Network":
         return replace(self, roads=self.roads[self.roads["opened"] <= year])
 
+    def connected_in(self, year: float) -> "Network":
+        network = self.in_year(year)
+        try:
+            network.require_connected()
+        except InputError as error:
+            raise InputError(f"With the roads that were open in {year:g}: {error}") from None
+        return network
+
     def locate(self, names: pd.Series, table: str) -> np.ndarray:
         return positions(names, pd.Index(self.nodes["node"]), table)
 

@@ -59,7 +59,7 @@ class Shipping:
     def domestic(self) -> Choice:
         """Road or the alternative mode between regions, before the sector's factor."""
         road = self.routes.log_cost[np.ix_(self.regions, self.regions)]
-        return self._choose_mode(road, self.straight_km)
+        return self._choose_mode(road, self.straight_km, 0.0)
 
     @cached_property
     def distant_ports(self) -> tuple[np.ndarray, np.ndarray]:
@@ -79,8 +79,14 @@ class Shipping:
 
     @cached_property
     def border(self) -> Choice:
-        """By road and port, or straight abroad by the alternative mode: regions by sectors."""
-        return self._choose_mode(self.port.log_cost, 0.0)
+        """By road and port, or abroad by the alternative mode: regions by sectors."""
+        if self.model.alternative_to_border == "direct":
+            return self._choose_mode(self.port.log_cost, 0.0, 0.0)
+        network = self.routes.network
+        places = network.places[self.regions]
+        km = great_circle_km(places[:, None], network.places[network.ports]).min(1, keepdims=True)
+        inland = ~np.isin(self.regions, network.ports)[:, None]
+        return self._choose_mode(self.port.log_cost, km, inland * self.log_sector_factor)
 
     def access(self, like: NetworkAccess | None = None) -> NetworkAccess:
         """The weights of these costs, with the border crossed as easily as in `like`."""
@@ -97,9 +103,14 @@ class Shipping:
             border = Border(inland, self.traded * 1.0, self.traded * 1.0)
         return NetworkAccess(geography, tradability, border)
 
-    def _choose_mode(self, log_road: np.ndarray, alternative_km: np.ndarray | float) -> Choice:
+    def _choose_mode(
+        self,
+        log_road: np.ndarray,
+        alternative_km: np.ndarray | float,
+        log_factor: np.ndarray | float,
+    ) -> Choice:
         model = self.model
         if model.alternative_cost is None:
             return Choice(log_road, np.ones_like(log_road), model.mode_elasticity)
-        log_alternative = model.alternative_cost * alternative_km / DISTANCE_UNIT_KM
+        log_alternative = log_factor + model.alternative_cost * alternative_km / DISTANCE_UNIT_KM
         return choose(log_road, log_alternative, model.mode_elasticity)
