@@ -7,10 +7,10 @@ from households_thesis import Thesis
 
 import epiecon
 from epiecon.households import HealthEconomy, Scenario
-from epiecon.households.equilibrium import solve_equilibrium
-from epiecon.households.grid import wealth_grid
-from epiecon.households.outbreak import make_timeline
-from epiecon.households.transition import Transition, solve_path
+from epiecon.households.grid.equilibrium import solve_equilibrium
+from epiecon.households.grid.outbreak import make_timeline
+from epiecon.households.grid.transition import Transition, solve_path
+from epiecon.households.wealth import wealth_grid
 
 ECONOMY = HealthEconomy()
 SCENARIO = Scenario(steps=100, time_order=1, horizon_quarters=40)

@@ -9,9 +9,9 @@ from harness import RESULTS, in_fresh_process, timed, write_results
 
 import epiecon
 from epiecon.households import GridSettings, HealthEconomy, solve_stationary
-from epiecon.households.equilibrium import solve_equilibrium
-from epiecon.households.grid import wealth_grid
+from epiecon.households.grid.equilibrium import solve_equilibrium
 from epiecon.households.statistics import policy_table
+from epiecon.households.wealth import wealth_grid
 from epiecon.runs.plotting import panels, png
 
 WEALTH = np.linspace(1, 40, 157)
@@ -56,7 +56,7 @@ def network_race(exact):
 
     from epiecon.hjb.processes import Processes
     from epiecon.hjb.training import fit
-    from epiecon.households.neural.run import Config, build
+    from epiecon.households.neural.stationary import Config, build
 
     subject, rows = build(Config(kind="households", training={"margin": 0.1, "max_steps": 150})), []
 

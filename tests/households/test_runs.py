@@ -7,7 +7,6 @@ import epiecon
 from epiecon.households import AiyagariEconomy, HealthEconomy
 from epiecon.households.positivity import PositivityData, read_positivity
 from epiecon.runs.config_files import read_config
-from epiecon.studies.households import printed, regression
 
 QUICK = ["--set", "grid.nodes=250", "--set", "tolerance.grid=0.05"]
 
@@ -111,30 +110,3 @@ def test_englands_first_omicron_wave(data_folder):
     table = read_positivity(PositivityData(positivity=file)).table.set_index("day")
     assert table.loc[0, "date"].strftime("%Y-%m") == "2021-12"
     assert table.loc[0:60, "observed"].max() == pytest.approx(0.07, abs=0.003)
-
-
-def test_the_regression_check_rejects_coefficients_that_miss_the_model():
-    table = pd.DataFrame({"model": [0.01, 0.05], "estimate": [0.011, 0.049]})
-    assert regression.regression_check(table).passed
-    assert not regression.regression_check(table.assign(estimate=[0.01, 0.04])).passed
-
-
-def test_table_b8_holds_untreated_recovery_fixed():
-    steeper = printed.COMPARISONS[-1].economy(-1.3)
-    assert steeper.switches(0)[1].rate(0.0) == pytest.approx(6.05)
-
-
-@pytest.mark.slow
-def test_the_study_reproduces_the_tables_and_draws_every_figure(tmp_path):
-    result = epiecon.reproduce(
-        "households", {"data.positivity": wave_file(tmp_path)}, out=tmp_path / "run"
-    )
-    assert result.verified
-    assert len(list(tmp_path.glob("run/*.png"))) == len(result.figures) == 19
-    for name in ("table_i", "table_v", "table_b2", "table_b5", "table_b8"):
-        table = result.tables[name]
-        levels = table[~table["statistic"].str.contains("gap|wealth_|gini|median")]
-        assert levels["thesis_grid"].tolist() == pytest.approx(
-            levels["printed"].tolist(), rel=0.01, abs=1e-3
-        )
-    assert result.results["regression"]["correlation_with_infection"] > 0.7

@@ -22,9 +22,9 @@ STUDIES = {
 CLASSICAL = {
     "planner": "epiecon.planner.run",
     "regions": "epiecon.planner.regions.run",
-    "households": "epiecon.households.run",
-    "households-outbreak": "epiecon.households.run_outbreak",
-    "aiyagari": "epiecon.households.run_aiyagari",
+    "households": "epiecon.households.grid.run",
+    "households-outbreak": "epiecon.households.grid.run_outbreak",
+    "aiyagari": "epiecon.households.grid.run_aiyagari",
     "hospitals": "epiecon.hospitals.run",
     "roads": "epiecon.trade.run_roads",
     "tariffs": "epiecon.trade.run_tariffs",
@@ -35,8 +35,8 @@ CLASSICAL = {
 NEURAL = {
     "planner": "epiecon.planner.neural",
     "regions": "epiecon.planner.regions.neural",
-    "households": "epiecon.households.neural.run",
-    "households-outbreak": "epiecon.households.neural.run_outbreak",
+    "households": "epiecon.households.neural.stationary",
+    "households-outbreak": "epiecon.households.neural.outbreak",
     "aiyagari": "epiecon.households.neural.run_aiyagari",
     "custom": "epiecon.api.declared.neural",
 }

@@ -1,17 +1,20 @@
 """Households who differ in wealth and health. docs/households.md describes the models."""
 
-from epiecon.households.grid import GridSettings
-from epiecon.households.model import AiyagariEconomy, Economy, HealthEconomy, Switch
-from epiecon.households.outbreak import Outbreak, solve_outbreak
-from epiecon.households.panel import PanelSettings, simulate_panel
+from epiecon.households.grid.outbreak import Outbreak, solve_outbreak
+from epiecon.households.grid.panel import PanelSettings, simulate_panel
+from epiecon.households.grid.settings import GridSettings
+from epiecon.households.grid.stationary import Stationary, solve_stationary
+from epiecon.households.model import AiyagariEconomy, HealthEconomy, HouseholdEconomy, Switch
 from epiecon.households.scenario import Scenario
-from epiecon.households.stationary import Stationary, solve_stationary
+
+Economy = HouseholdEconomy  # its name in the first release
 
 __all__ = [
     "AiyagariEconomy",
     "Economy",
     "GridSettings",
     "HealthEconomy",
+    "HouseholdEconomy",
     "Outbreak",
     "PanelSettings",
     "Scenario",

@@ -5,10 +5,10 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from epiecon.hjb.settings import NeuralConfig
-from epiecon.households.grid import GridSettings, OutbreakGrid
+from epiecon.households.grid.panel import PanelSettings
+from epiecon.households.grid.settings import GridSettings, OutbreakGrid
 from epiecon.households.model import RECOVERY, AiyagariEconomy, HealthEconomy
 from epiecon.households.neural.settings import NeuralSettings
-from epiecon.households.panel import PanelSettings
 from epiecon.households.positivity import PositivityData
 from epiecon.households.scenario import Scenario
 from epiecon.runs.config import Section

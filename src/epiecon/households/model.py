@@ -91,7 +91,7 @@ class Prices(NamedTuple):
     """The average infectious contact rate, ζ."""
 
 
-class Economy(Section):
+class HouseholdEconomy(Section):
     """Savers and a Cobb-Douglas firm. A subclass adds the states and the switches between them."""
 
     discount_rate: float = Field(0.0138, gt=0)
@@ -167,7 +167,7 @@ class Economy(Section):
         return Prices(r, self.wage(r), exposure)
 
 
-class HealthEconomy(Economy):
+class HealthEconomy(HouseholdEconomy):
     """An SIRS disease, at quarterly rates. The susceptible buy prevention, the ill treatment."""
 
     infection_disutility: float = Field(0.3, ge=0)
@@ -227,7 +227,7 @@ class HealthEconomy(Economy):
         return Switch(INFECTED, RECOVERED, self.max_recovery_rate, *curve)
 
 
-class AiyagariEconomy(Economy):
+class AiyagariEconomy(HouseholdEconomy):
     """Labour follows a given Markov chain. The defaults are QuantEcon's continuous-time example."""
 
     discount_rate: float = Field(0.05, gt=0)

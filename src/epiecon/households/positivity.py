@@ -35,6 +35,10 @@ class Positivity(NamedTuple):
     label: str
     notes: list[str]
 
+    def beside(self, daily: pd.DataFrame) -> pd.DataFrame:
+        model = daily[["day", "infected"]].rename(columns={"infected": "model"})
+        return self.table.merge(model, on="day", how="left")
+
 
 def read_positivity(data: PositivityData) -> Positivity | None:
     if data.positivity is None:

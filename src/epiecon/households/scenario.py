@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from epiecon.households.grid import cell_edges
 from epiecon.households.inequality import quantiles
-from epiecon.households.model import INFECTED, RECOVERED, SUSCEPTIBLE, Economy
+from epiecon.households.model import INFECTED, RECOVERED, SUSCEPTIBLE, HouseholdEconomy
 from epiecon.households.snapshot import Snapshot
+from epiecon.households.wealth import cell_edges
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.config import Section
 
@@ -120,7 +120,7 @@ class Scenario(Section):
         shares[SUSCEPTIBLE] = max(1 - shares.sum(), 0)
         return np.outer(stationary.marginal, shares)
 
-    def economy_on(self, day: float, economy: Economy) -> Economy:
+    def economy_on(self, day: float, economy: HouseholdEconomy) -> HouseholdEconomy:
         for shock in self.shocks:
             factor = 1 + shock.size * 0.5 ** (day / shock.half_life_days)
             level = getattr(economy, shock.parameter) * factor

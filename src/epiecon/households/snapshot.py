@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiecon.households.model import Economy, Prices
+from epiecon.households.model import HouseholdEconomy, Prices
 from epiecon.numerics.arrays import Floats
 
 
@@ -14,7 +14,7 @@ from epiecon.numerics.arrays import Floats
 class Setting:
     """What households face. Arrays have a row for each node and a column for each state."""
 
-    economy: Economy
+    economy: HouseholdEconomy
     wealth: Floats
     prices: Prices
     transfer: Floats | float = 0.0
@@ -77,7 +77,7 @@ class Aggregates(NamedTuple):
     exposure: float
 
 
-def aggregates(economy: Economy, wealth: Floats, mass: Floats) -> Aggregates:
+def aggregates(economy: HouseholdEconomy, wealth: Floats, mass: Floats) -> Aggregates:
     """What households supply to the markets, and to the disease."""
     shares = np.ones(len(wealth)) @ mass
     return Aggregates(

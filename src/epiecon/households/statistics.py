@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from epiecon.households.grid import interpolate
 from epiecon.households.inequality import between_ranks, gini, lorenz, quantiles
 from epiecon.households.model import (
     DAYS_PER_QUARTER,
@@ -14,6 +13,7 @@ from epiecon.households.model import (
     HealthEconomy,
 )
 from epiecon.households.snapshot import Snapshot
+from epiecon.households.wealth import interpolate
 from epiecon.numerics.arrays import Floats
 
 QUARTILES = {

@@ -8,9 +8,10 @@ import torch
 from epiecon.hjb.gauss_newton import LevenbergMarquardt
 from epiecon.hjb.least_squares import LeastSquares
 from epiecon.hjb.problem import Condition
+from epiecon.households.grid.checks import combined
 from epiecon.households.neural.markets import Markets
 from epiecon.households.neural.settings import NeuralTolerance
-from epiecon.households.neural.verification import combined, market_checks
+from epiecon.households.neural.verification import market_checks
 from epiecon.runs.checks import Check
 
 

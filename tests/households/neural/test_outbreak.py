@@ -6,12 +6,12 @@ import torch
 
 import epiecon
 from epiecon.hjb.solution import parts
-from epiecon.households.grid import wealth_grid
+from epiecon.households.grid.path_statistics import path_headline
 from epiecon.households.model import Prices
 from epiecon.households.neural.outbreak_problem import lasting_prices
 from epiecon.households.neural.path_markets import PathMarkets
 from epiecon.households.neural.path_verification import path_market_checks
-from epiecon.households.path_statistics import path_headline
+from epiecon.households.wealth import wealth_grid
 
 
 def followed(subject, value):

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -73,6 +74,25 @@ def test_the_grid_solvers_statistics_work_on_a_network(households):
     np.testing.assert_allclose(policy["c"], answers["c"], rtol=2e-6)
     with pytest.raises(epiecon.InputError, match="no households"):
         population(epiecon.load("sirs"))
+
+
+@pytest.mark.parametrize(
+    "name", ["aiyagari", pytest.param("households-outbreak", marks=pytest.mark.slow)]
+)
+def test_a_population_is_the_same_in_inference_mode(name):
+    def statistics():
+        people = population(epiecon.load(name))
+        if name == "aiyagari":
+            return people.headline.value, people.estimate(by_quartile).value
+        return people.headline.value, people.estimate(
+            lambda path: path.on_day(9, by_quartile)
+        ).value
+
+    with torch.inference_mode(), torch.autocast("cpu"):
+        found = statistics()
+        assert torch.is_inference_mode_enabled()
+    for ours, usual in zip(found, statistics(), strict=True):
+        np.testing.assert_array_equal(ours, usual)
 
 
 def test_aiyagari_meets_its_euler_equation_and_the_known_rate():

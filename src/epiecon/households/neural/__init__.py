@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from epiecon.numerics.isolation import isolated
 from epiecon.runs.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,4 +23,5 @@ def population(solution: "Solution") -> Any:
     subject, value = parts(solution)
     if not isinstance(subject, Households):
         raise InputError(f"A checkpoint of the kind '{solution.config.kind}' has no households.")
-    return subject.population(value)
+    with isolated():  # The result holds arrays alone, so its statistics need no such guard.
+        return subject.population(value)

@@ -11,13 +11,13 @@ import torch
 from torch import Tensor
 
 from epiecon.hjb.value import ValueFunction
-from epiecon.households.equilibrium import disease_free, solve_equilibrium
-from epiecon.households.generator import stationary_mass
+from epiecon.households.grid.equilibrium import disease_free, solve_equilibrium
+from epiecon.households.grid.generator import stationary_mass
+from epiecon.households.grid.stationary import Stationary, is_disease_free
 from epiecon.households.model import Prices
 from epiecon.households.neural.policy import grid_policy
 from epiecon.households.neural.problem import WEALTH, Household, StationaryHousehold, every_state
 from epiecon.households.snapshot import Policy, Setting, Snapshot
-from epiecon.households.stationary import Stationary, is_disease_free
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.autograd import derivative
 from epiecon.runs.errors import ConvergenceError

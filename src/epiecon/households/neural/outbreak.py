@@ -13,8 +13,13 @@ from scipy.interpolate import CubicSpline
 from epiecon.hjb.processes import Processes
 from epiecon.hjb.subject import MONITOR, VERIFY
 from epiecon.hjb.value import ValueFunction
-from epiecon.households.checks import outbreak_checks
-from epiecon.households.grid import wealth_grid
+from epiecon.households.grid.checks import combined, outbreak_checks
+from epiecon.households.grid.outbreak import Outbreak, make_timeline, solve_outbreak
+from epiecon.households.grid.path_statistics import daily_table, path_headline
+from epiecon.households.grid.run import reported_wealth
+from epiecon.households.grid.run_outbreak import report
+from epiecon.households.grid.stationary import LEVELS
+from epiecon.households.grid.transition import Path
 from epiecon.households.model import DAYS_PER_QUARTER, INFECTED, SUSCEPTIBLE
 from epiecon.households.neural import figures
 from epiecon.households.neural.config import NeuralHouseholdsConfig, NeuralOutbreakConfig
@@ -32,17 +37,11 @@ from epiecon.households.neural.stationary import StationaryHouseholds
 from epiecon.households.neural.subject import Households, own_rows
 from epiecon.households.neural.verification import (
     CLUSTERING,
-    combined,
     equation_checks,
     policy_checks,
 )
-from epiecon.households.outbreak import Outbreak, make_timeline, solve_outbreak
-from epiecon.households.path_statistics import daily_table, path_headline
 from epiecon.households.positivity import read_positivity
-from epiecon.households.reporting import reported_wealth
-from epiecon.households.run_outbreak import report
-from epiecon.households.stationary import LEVELS
-from epiecon.households.transition import Path
+from epiecon.households.wealth import wealth_grid
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.checks import Check
 from epiecon.runs.errors import ConvergenceError
@@ -238,3 +237,6 @@ class OutbreakHouseholds(Households):
     def _overlay(self, found: ComparedPath) -> "Figure":
         grid = self.reference.estimate(daily_table).value
         return figures.paths_against_grid(grid, found.own(daily_table))
+
+
+Config, build = NeuralOutbreakConfig, OutbreakHouseholds

@@ -7,7 +7,8 @@ from torch import Tensor
 
 from epiecon.hjb.problem import Condition
 from epiecon.hjb.value import ValueFunction
-from epiecon.households.model import DAYS_PER_QUARTER, Economy, Prices
+from epiecon.households.grid.transition import CAPITAL, EXPOSURE, LABOUR
+from epiecon.households.model import DAYS_PER_QUARTER, HouseholdEconomy, Prices
 from epiecon.households.neural.problem import (
     CONSTRAINT_WEIGHT,
     WEALTH,
@@ -17,7 +18,6 @@ from epiecon.households.neural.problem import (
     every_state,
 )
 from epiecon.households.scenario import Scenario
-from epiecon.households.transition import CAPITAL, EXPOSURE, LABOUR
 from epiecon.numerics.arrays import Array, Floats
 from epiecon.numerics.sobol import unit_cube
 
@@ -81,7 +81,7 @@ class OutbreakHousehold(Household):
     def discount_rate(self) -> float:
         return self.economy.discount_rate
 
-    def facing(self, x: Tensor) -> tuple[Economy, Prices]:
+    def facing(self, x: Tensor) -> tuple[HouseholdEconomy, Prices]:
         r, w, exposure = self._along(x[:, TIME]).T[:3]
         return self._shocked(x[:, TIME]), Prices(r, w, exposure.clamp(min=0))
 
@@ -118,7 +118,7 @@ class OutbreakHousehold(Household):
         x = at_times(times, every_state(np.array([self.economy.borrowing_limit]), self.modes))
         return [Condition(self.times.new_tensor(x), self.overdraft, CONSTRAINT_WEIGHT)]
 
-    def _shocked(self, t: Array) -> Economy:
+    def _shocked(self, t: Array) -> HouseholdEconomy:
         """Its shocked parameters have an entry for each time."""
         return self.scenario.economy_on(t * DAYS_PER_QUARTER, self.economy)
 

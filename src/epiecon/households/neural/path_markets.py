@@ -4,13 +4,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from epiecon.hjb.value import ValueFunction
-from epiecon.households.model import DAYS_PER_QUARTER, Prices
-from epiecon.households.neural.markets import Tabulated, cleared, held, tabulate, values_and_slopes
-from epiecon.households.neural.outbreak_problem import OutbreakHousehold, at_times, lasting_prices
-from epiecon.households.neural.problem import every_state
-from epiecon.households.snapshot import Policy, Setting
-from epiecon.households.timeline import Timeline
-from epiecon.households.transition import (
+from epiecon.households.grid.timeline import Timeline
+from epiecon.households.grid.transition import (
     CAPITAL,
     Decision,
     Path,
@@ -18,6 +13,11 @@ from epiecon.households.transition import (
     solve_forward,
     solve_path,
 )
+from epiecon.households.model import DAYS_PER_QUARTER, Prices
+from epiecon.households.neural.markets import Tabulated, cleared, held, tabulate, values_and_slopes
+from epiecon.households.neural.outbreak_problem import OutbreakHousehold, at_times, lasting_prices
+from epiecon.households.neural.problem import every_state
+from epiecon.households.snapshot import Policy, Setting
 from epiecon.numerics.arrays import Floats
 
 _KNOTS = 60

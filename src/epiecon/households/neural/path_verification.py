@@ -7,21 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from epiecon.households.checks import path_checks
+from epiecon.households.grid.checks import path_checks
+from epiecon.households.grid.outbreak import ERROR_FLOORS, Outbreak
+from epiecon.households.grid.path_statistics import daily_table, path_headline
+from epiecon.households.grid.stationary import (
+    GRID_ORDERS,
+    Stationary,
+    is_disease_free,
+    relative_errors,
+)
+from epiecon.households.grid.transition import EXPOSURE, Path
 from epiecon.households.neural.settings import NeuralTolerance
 from epiecon.households.neural.verification import TRAIN_LONGER, against
-from epiecon.households.outbreak import Outbreak
-from epiecon.households.path_statistics import daily_table, path_headline
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.stationary import GRID_ORDERS, Stationary, is_disease_free, relative_errors
 from epiecon.households.statistics import distribution_table, headline
-from epiecon.households.transition import EXPOSURE, Path
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.extrapolation import Estimate, extrapolate
 from epiecon.runs.checks import Check
 
 _ADVICE = f"{TRAIN_LONGER} If the error does not fall, raise transition.steps."
-_FLOORS = {"peak_day": 1.0, "infected_day_90": 1e-4}
 _LEAST_CAPITAL_CHANGE = 3e-3
 """An error in capital is relative to its largest change, or to this share of it."""
 
@@ -53,7 +57,7 @@ class ComparedPath:
 def outbreak_population_checks(found: ComparedPath, tolerance: NeuralTolerance) -> list[Check]:
     exact, daily = found.reference.headline.value, found.reference.estimate(daily_table).value
     gaps = (found.own(daily_table) - daily).abs().max(skipna=False)
-    errors = relative_errors(exact, (found.own(path_headline) - exact).abs(), _FLOORS)
+    errors = relative_errors(exact, (found.own(path_headline) - exact).abs(), ERROR_FLOORS)
     capital = daily["capital"]
     change = max(np.ptp(capital), _LEAST_CAPITAL_CHANGE * capital[0])
     measured = {

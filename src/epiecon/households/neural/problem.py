@@ -13,9 +13,9 @@ from torch import Tensor
 
 from epiecon.hjb.problem import Condition, Jet, Problem
 from epiecon.hjb.value import ValueFunction
-from epiecon.households.model import Economy, Prices
+from epiecon.households.grid.stationary import is_disease_free
+from epiecon.households.model import HouseholdEconomy, Prices
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.stationary import is_disease_free
 from epiecon.numerics.arrays import Array, Floats
 from epiecon.numerics.sobol import unit_cube
 
@@ -50,7 +50,7 @@ class Scales(NamedTuple):
 class Household(Problem):
     """What the stationary problem and that of an outbreak share."""
 
-    def __init__(self, economy: Economy) -> None:
+    def __init__(self, economy: HouseholdEconomy) -> None:
         super().__init__()
         self.economy, self.modes = economy, len(economy.states)
 
@@ -59,7 +59,7 @@ class Household(Problem):
     def scales(self) -> Scales: ...
 
     @abstractmethod
-    def facing(self, x: Tensor) -> tuple[Economy, Prices]:
+    def facing(self, x: Tensor) -> tuple[HouseholdEconomy, Prices]:
         """The parameters and prices at these states."""
 
     @property
@@ -173,7 +173,7 @@ class StationaryHousehold(Household):
     bound: Tensor
     """The states in which the borrowing limit surely binds."""
 
-    def __init__(self, economy: Economy) -> None:
+    def __init__(self, economy: HouseholdEconomy) -> None:
         super().__init__(economy)
         self.register_buffer("sizes", torch.ones(len(Scales._fields), dtype=torch.float64))
         self.register_buffer("market", torch.zeros(2, dtype=torch.float64))
@@ -200,7 +200,7 @@ class StationaryHousehold(Household):
     def set_prices(self, r: float, exposure: float) -> None:
         self.market = self.market.new_tensor([r, exposure])
 
-    def facing(self, x: Tensor) -> tuple[Economy, Prices]:
+    def facing(self, x: Tensor) -> tuple[HouseholdEconomy, Prices]:
         return self.economy, self.prices
 
     def features(self, x: Tensor) -> Tensor:

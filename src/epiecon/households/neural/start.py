@@ -7,12 +7,13 @@ from epiecon.hjb.gauss_newton import LevenbergMarquardt
 from epiecon.hjb.least_squares import LeastSquares
 from epiecon.hjb.problem import Condition
 from epiecon.hjb.value import ValueFunction
-from epiecon.households.equilibrium import disease_free, solve_equilibrium
-from epiecon.households.grid import GridSettings, interpolate, wealth_grid
-from epiecon.households.model import Economy
+from epiecon.households.grid.equilibrium import disease_free, solve_equilibrium
+from epiecon.households.grid.settings import GridSettings
+from epiecon.households.grid.stationary import finer_equilibria, is_disease_free
+from epiecon.households.model import HouseholdEconomy
 from epiecon.households.neural.problem import WEALTH, StationaryHousehold, every_state
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.stationary import finer_equilibria, is_disease_free
+from epiecon.households.wealth import interpolate, wealth_grid
 
 _CLUSTERING = 1.0
 """The start needs the bend of the policies at the limit more than it needs the distribution."""
@@ -21,7 +22,7 @@ _UNDISTURBED = 0.97
 _POINTS, _STEPS, _SLOPE_WEIGHT = 150, 30, 0.1
 
 
-def coarse_equilibrium(economy: Economy, grid: GridSettings, nodes: int) -> Snapshot:
+def coarse_equilibrium(economy: HouseholdEconomy, grid: GridSettings, nodes: int) -> Snapshot:
     """Over the range of wealth that the grid solver would choose."""
     usual = next(finer_equilibria(economy, grid))
     wealth = wealth_grid(usual.setting.wealth[0], usual.setting.wealth[-1], nodes, _CLUSTERING)

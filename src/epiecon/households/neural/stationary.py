@@ -10,8 +10,14 @@ import pandas as pd
 
 from epiecon.hjb.subject import MONITOR, VERIFY
 from epiecon.hjb.value import ValueFunction
-from epiecon.households import run, run_aiyagari
-from epiecon.households.checks import equilibrium_checks, stationary_checks, top_check
+from epiecon.households.grid.checks import (
+    combined,
+    equilibrium_checks,
+    stationary_checks,
+    top_check,
+)
+from epiecon.households.grid.run import report, reported_wealth
+from epiecon.households.grid.stationary import Stationary, is_disease_free, solve_stationary
 from epiecon.households.neural import figures
 from epiecon.households.neural.config import NeuralHouseholdsConfig, StationaryConfig
 from epiecon.households.neural.markets import Markets, tabulate
@@ -22,15 +28,12 @@ from epiecon.households.neural.subject import Households, own_rows
 from epiecon.households.neural.verification import (
     CLUSTERING,
     Compared,
-    combined,
     equation_checks,
     market_checks,
     policy_checks,
     population_checks,
 )
-from epiecon.households.reporting import reported_wealth
 from epiecon.households.snapshot import Setting, Snapshot
-from epiecon.households.stationary import Stationary, is_disease_free, solve_stationary
 from epiecon.households.statistics import distribution_table, policy_table
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.checks import Check
@@ -92,13 +95,9 @@ class StationaryHouseholds(Households):
         of_grid = stationary_checks(reference, self.config.tolerance.grid)
         checks.append(combined("grid_reference", of_grid, "the grid limit itself"))
         compared = Compared(found.levels, reference=reference)
-        if isinstance(self.config, NeuralHouseholdsConfig):
-            name, result = "Households", run.report(compared, self.config)
-        else:
-            name, result = "Aiyagari economy", run_aiyagari.report(compared, self.config)
+        result = report(compared, self.config, "neural value function")
         return replace(
             result,
-            title=f"{name}: neural value function",
             checks=checks,
             results={**result.results, "starting_grid": self._starting_grid(wealth)},
             tables={**result.tables, "policy": self._beside_grid(value)},
@@ -169,6 +168,9 @@ class StationaryHouseholds(Households):
         started = policy_table(self.coarse, wealth).reset_index()[["value", "c"]]
         errors = policy_errors(self.problem, started, self._grid_limit(wealth))
         return {"nodes": len(self.coarse.mass), "c_error": errors["c"].max()}
+
+
+Config, build = NeuralHouseholdsConfig, StationaryHouseholds
 
 
 def _unknowns(level: Snapshot) -> Floats:

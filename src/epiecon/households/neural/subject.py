@@ -9,15 +9,15 @@ import pandas as pd
 
 from epiecon.hjb.subject import Simulation, Subject
 from epiecon.hjb.value import ValueFunction
-from epiecon.households.grid import wealth_grid
+from epiecon.households.grid.panel import PanelSettings, simulate_panel
+from epiecon.households.grid.transition import Path
 from epiecon.households.model import DAYS_PER_QUARTER, HealthEconomy
 from epiecon.households.neural.config import Config
 from epiecon.households.neural.policy import answers
 from epiecon.households.neural.problem import WEALTH, Household
 from epiecon.households.neural.verification import policy_checks
-from epiecon.households.panel import PanelSettings, simulate_panel
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.transition import Path
+from epiecon.households.wealth import wealth_grid
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.sobol import unit_cube
 from epiecon.runs.errors import InputError, suggest

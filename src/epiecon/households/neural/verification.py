@@ -1,6 +1,6 @@
 """The checks of a household's network against the grid limit, which never enters its training."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from epiecon.hjb.value import ValueFunction
+from epiecon.households.grid.stationary import Stationary, is_disease_free, relative_errors
 from epiecon.households.neural.policy import policy_errors
 from epiecon.households.neural.problem import WEALTH, Household
 from epiecon.households.neural.settings import NeuralTolerance
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.stationary import Stationary, is_disease_free, relative_errors
 from epiecon.households.statistics import distribution_table
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.extrapolation import Estimate
@@ -149,10 +149,3 @@ def population_checks(
             TRAIN_LONGER,
         ),
     ]
-
-
-def combined(name: str, checks: Sequence[Check], subject: str) -> Check:
-    """One check for several, in units of their tolerances."""
-    worst = max(checks, key=lambda check: (not check.passed, check.value / check.tolerance))
-    meaning = f"The worst check of {subject}, over its tolerance"
-    return Check(name, worst.value / worst.tolerance, 1.0, meaning, f"{worst.name}: {worst.advice}")

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epiecon.households.grid import interpolate
+from epiecon.households.grid.stationary import Stationary
+from epiecon.households.grid.transition import Path
 from epiecon.households.inequality import quantiles
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.stationary import Stationary
-from epiecon.households.transition import Path
+from epiecon.households.wealth import interpolate
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.plotting import panels
 

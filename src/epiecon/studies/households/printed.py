@@ -5,7 +5,7 @@ They are for comparison only: no solver reads them.
 
 from typing import Any, NamedTuple
 
-from epiecon.households.model import AiyagariEconomy, Economy, HealthEconomy
+from epiecon.households.model import AiyagariEconomy, HealthEconomy, HouseholdEconomy
 
 BASELINE = HealthEconomy()
 
@@ -22,13 +22,13 @@ TABLE_I = {
 }
 
 _AIYAGARI = AiyagariEconomy(
-    **BASELINE.model_dump(include=set(Economy.model_fields)) | {"depreciation": 0.01},
+    **BASELINE.model_dump(include=set(HouseholdEconomy.model_fields)) | {"depreciation": 0.01},
     labour_levels=(0.2, 1.0),
     switching_rates=((0, 0.5), (0.5, 0)),
 )
 _EXOGENOUS = BASELINE.replace(allow_prevention=False, allow_treatment=False)
 TABLE_II_COLUMNS = ("r0", "capital", "income", "wealth_gini")
-TABLE_II: dict[str, tuple[Economy, tuple[float | None, ...]]] = {
+TABLE_II: dict[str, tuple[HouseholdEconomy, tuple[float | None, ...]]] = {
     "baseline": (BASELINE, (9.236, 14.447, 1.838, 0.412)),
     "exogenous disease": (_EXOGENOUS, (216.0, 13.869, 1.763, 0.365)),
     "prevention only": (BASELINE.replace(allow_treatment=False), (10.427, 13.966, 1.775, 0.37)),

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from epiecon import estimators
+from epiecon.households.grid.panel import PanelSettings, simulate_panel
+from epiecon.households.grid.transition import Path
 from epiecon.households.model import INFECTION, SUSCEPTIBLE
-from epiecon.households.panel import PanelSettings, simulate_panel
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.transition import Path
 from epiecon.runs.checks import Check
 
 FORMULA = "prevention ~ i(day, log_income, ref=0) | household + day"

@@ -1,7 +1,6 @@
 """The study's three parts, gathered into one result."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -10,16 +9,15 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from epiecon.households import figures, statistics
-from epiecon.households.checks import outbreak_checks, stationary_checks
 from epiecon.households.config import OutbreakTolerance, Tolerance
-from epiecon.households.expectations import elasticities
-from epiecon.households.grid import GridSettings
-from epiecon.households.outbreak import solve_outbreak
-from epiecon.households.path_statistics import daily_table
+from epiecon.households.grid.checks import combined, outbreak_checks, stationary_checks
+from epiecon.households.grid.expectations import elasticities
+from epiecon.households.grid.outbreak import solve_outbreak
+from epiecon.households.grid.path_statistics import daily_table
+from epiecon.households.grid.run import reported_wealth
+from epiecon.households.grid.settings import GridSettings
+from epiecon.households.grid.stationary import with_errors
 from epiecon.households.positivity import Positivity, PositivityData, read_positivity
-from epiecon.households.reporting import reported_wealth
-from epiecon.households.stationary import with_errors
-from epiecon.runs.checks import Check
 from epiecon.runs.config import RunConfig
 from epiecon.runs.result import Result
 from epiecon.studies.households import figures as special
@@ -78,21 +76,12 @@ class _Run:
     def __init__(self, name: str) -> None:
         tolerance = OutbreakTolerance().grid
         solution = solve_outbreak(*scenarios.EXPERIMENTS[name], GridSettings(nodes=250), tolerance)
-        self.check = _summary(name, outbreak_checks(solution, tolerance))
+        self.check = combined(name, outbreak_checks(solution, tolerance), "this path")
         self.headline = solution.headline
         self.daily = solution.estimate(daily_table).value.reset_index()
         self.path = (
             solution.path if name in (scenarios.USUAL, *scenarios.CAPS) else solution.in_wealth[0]
         )
-
-
-def _summary(name: str, checks: list[Check]) -> Check:
-    """All the checks of one solution, as the largest share of its tolerance that any uses."""
-    worst = max(checks, key=lambda check: (not check.passed, check.value / check.tolerance))
-    meaning = f"The tightest of {len(checks)} checks, {worst.name}, as a share of its tolerance"
-    return replace(
-        worst, name=name, value=worst.value / worst.tolerance, tolerance=1, meaning=meaning
-    )
 
 
 def _tables() -> Result:
@@ -103,7 +92,7 @@ def _tables() -> Result:
     for each in printed.COMPARISONS:
         named |= {f"{each.parameter} {level:g}": each.economy(level) for level in each.columns}
     checks = [
-        _summary(name, stationary_checks(calibrations.solution(economy), tolerance))
+        combined(name, stationary_checks(calibrations.solution(economy), tolerance), "this model")
         for name, economy in named.items()
     ]
     by_disutility = printed.COMPARISONS[0]
@@ -169,8 +158,7 @@ def _transitions(runs: Mapping[str, _Run]) -> Result:
 
 
 def _over_data(run: _Run, observed: Positivity) -> Result:
-    model = run.daily[["day", "infected"]].rename(columns={"infected": "model"})
-    table = observed.table.merge(model, on="day", how="left")
+    table = observed.beside(run.daily)
     first_wave = table[table["day"].between(0, 60)].set_index("day")["observed"]
     note = (
         f"With 68% immune the model peaks at {run.headline.value['peak_infected']:.1%} on day "

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from epiecon.households import statistics
-from epiecon.households.equilibrium import solve_equilibrium
-from epiecon.households.expectations import expected_budget
-from epiecon.households.grid import wealth_grid
-from epiecon.households.model import Economy, HealthEconomy
+from epiecon.households.grid.equilibrium import solve_equilibrium
+from epiecon.households.grid.expectations import expected_budget
+from epiecon.households.grid.stationary import Stationary, solve_stationary
+from epiecon.households.model import HealthEconomy, HouseholdEconomy
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.stationary import Stationary, solve_stationary
+from epiecon.households.wealth import wealth_grid
 from epiecon.studies.households import printed
 
 _THESIS_GRID = wealth_grid(0, 100, 1000, clustering=0)
@@ -23,15 +23,17 @@ class Calibrations:
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
-        self.solved: dict[Economy, Stationary] = {}
-        self._numbers: dict[Economy, pd.DataFrame] = {}
+        self.solved: dict[HouseholdEconomy, Stationary] = {}
+        self._numbers: dict[HouseholdEconomy, pd.DataFrame] = {}
 
-    def solution(self, economy: Economy) -> Stationary:
+    def solution(self, economy: HouseholdEconomy) -> Stationary:
         if economy not in self.solved:
             self.solved[economy] = solve_stationary(economy, tolerance=self._tolerance)
         return self.solved[economy]
 
-    def beside(self, economy: Economy, numbers: Mapping[str, Any], **keys: Any) -> pd.DataFrame:
+    def beside(
+        self, economy: HouseholdEconomy, numbers: Mapping[str, Any], **keys: Any
+    ) -> pd.DataFrame:
         if economy not in self._numbers:
             limit, error = self.solution(economy).estimate(_statistics)
             on_grid = _statistics(solve_equilibrium(economy, _THESIS_GRID))

@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from epiecon.households import model
-from epiecon.households.generator import Resolvent
+from epiecon.households.grid.generator import Resolvent
 from epiecon.households.snapshot import Policy, Setting
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.errors import ConvergenceError

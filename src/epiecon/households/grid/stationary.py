@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiecon.households.equilibrium import disease_free, solve_equilibrium
-from epiecon.households.grid import GridSettings, wealth_grid
-from epiecon.households.model import Economy, HealthEconomy
+from epiecon.households.grid.equilibrium import disease_free, solve_equilibrium
+from epiecon.households.grid.settings import GridSettings
+from epiecon.households.model import HealthEconomy, HouseholdEconomy
 from epiecon.households.snapshot import Snapshot
 from epiecon.households.statistics import epidemic, headline, policy_table
+from epiecon.households.wealth import wealth_grid
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.extrapolation import Estimate, extrapolate
 from epiecon.runs.errors import InputError
@@ -71,7 +72,7 @@ class Stationary:
 
 
 def solve_stationary(
-    economy: Economy, grid: GridSettings | None = None, tolerance: float = 1e-3
+    economy: HouseholdEconomy, grid: GridSettings | None = None, tolerance: float = 1e-3
 ) -> Stationary:
     """Refine until the headline numbers are within `tolerance` (relative), or the grid is full."""
     grid = grid or GridSettings()
@@ -87,7 +88,7 @@ def solve_stationary(
     return Stationary(solution.levels, on_other_grid(solution.levels[0], grid, grid.nodes))
 
 
-def finer_equilibria(economy: Economy, grid: GridSettings) -> Iterator[Snapshot]:
+def finer_equilibria(economy: HouseholdEconomy, grid: GridSettings) -> Iterator[Snapshot]:
     """Equilibria on grids that halve for ever. A plain grid's error needs no finer start."""
     nodes = grid.nodes if grid.extrapolate else min(grid.nodes, type(grid)().nodes)
     snapshot = _first_equilibrium(economy, grid, nodes)
@@ -138,7 +139,7 @@ def within_grid(wealth: ArrayLike, snapshot: Snapshot) -> Floats:
     return levels
 
 
-def _first_equilibrium(economy: Economy, grid: GridSettings, nodes: int) -> Snapshot:
+def _first_equilibrium(economy: HouseholdEconomy, grid: GridSettings, nodes: int) -> Snapshot:
     low = economy.borrowing_limit
     capital = economy.capital_per_worker(economy.discount_rate) * max(economy.efficiency)
     high = grid.max_wealth or low + _FIRST_TOP * (capital - low)
@@ -172,7 +173,9 @@ def _first_equilibrium(economy: Economy, grid: GridSettings, nodes: int) -> Snap
     return snapshot
 
 
-def _nodes(economy: Economy, low: float, high: float, nodes: int, grid: GridSettings) -> Floats:
+def _nodes(
+    economy: HouseholdEconomy, low: float, high: float, nodes: int, grid: GridSettings
+) -> Floats:
     numbers_a_node = 2 * len(economy.states) * (len(economy.states) + 16)
     numbers_a_node += 8 * len(economy.switches(0.0))
     require_memory(

@@ -7,15 +7,16 @@ from hypothesis import strategies as st
 from scipy.linalg import expm, null_space
 from scipy.optimize import minimize
 
-from epiecon.households import AiyagariEconomy, Economy, HealthEconomy, Switch, equilibrium
-from epiecon.households.checks import bellman_check, equilibrium_checks
-from epiecon.households.equilibrium import solve_equilibrium
-from epiecon.households.expectations import expected_sums
-from epiecon.households.generator import Resolvent, expected_change, stationary_mass
-from epiecon.households.grid import wealth_grid
+from epiecon.households import AiyagariEconomy, Economy, HealthEconomy, Switch
+from epiecon.households.grid import equilibrium
+from epiecon.households.grid.checks import bellman_check, equilibrium_checks
+from epiecon.households.grid.equilibrium import solve_equilibrium
+from epiecon.households.grid.expectations import expected_sums
+from epiecon.households.grid.generator import Resolvent, expected_change, stationary_mass
+from epiecon.households.grid.upwind import best_policy, solve_value
 from epiecon.households.inequality import between_ranks, gini
 from epiecon.households.snapshot import Setting
-from epiecon.households.upwind import best_policy, solve_value
+from epiecon.households.wealth import wealth_grid
 from epiecon.numerics.extrapolation import extrapolate
 
 seeds = st.integers(0, 10_000)

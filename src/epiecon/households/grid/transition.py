@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import solve_banded
 
-from epiecon.households.generator import Resolvent
-from epiecon.households.model import DAYS_PER_QUARTER, Economy
+from epiecon.households.grid.generator import Resolvent
+from epiecon.households.grid.timeline import Timeline
+from epiecon.households.grid.upwind import best_policy
+from epiecon.households.model import DAYS_PER_QUARTER, HouseholdEconomy
 from epiecon.households.scenario import Scenario
 from epiecon.households.snapshot import Policy, Setting, Snapshot, aggregates
 from epiecon.households.statistics import headline
-from epiecon.households.timeline import Timeline
-from epiecon.households.upwind import best_policy
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.fixed_point import fixed_point
 from epiecon.runs.errors import ConvergenceError
@@ -47,7 +47,7 @@ class Transition:
         return self.scenario.initial_mass(self.stationary)
 
     @cached_property
-    def economies(self) -> list[Economy]:
+    def economies(self) -> list[HouseholdEconomy]:
         economy = self.stationary.setting.economy
         return [self.scenario.economy_on(day, economy) for day in self.timeline.days]
 

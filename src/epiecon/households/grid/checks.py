@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from epiecon.households.generator import expected_change
+from epiecon.households.grid.generator import expected_change
+from epiecon.households.grid.outbreak import Outbreak
+from epiecon.households.grid.stationary import Stationary, top_share
+from epiecon.households.grid.transition import Path
 from epiecon.households.model import INFECTED
-from epiecon.households.outbreak import Outbreak
 from epiecon.households.snapshot import Snapshot
-from epiecon.households.stationary import Stationary, top_share
-from epiecon.households.transition import Path
 from epiecon.runs.checks import Check
 
 _UNCONVERGED = "The solver stopped short. Try more grid.nodes."
@@ -181,6 +181,13 @@ def worst(rounds: Iterable[Sequence[Check]]) -> list[Check]:
         max(same, key=lambda check: (not check.passed, check.value))
         for same in zip(*rounds, strict=True)
     ]
+
+
+def combined(name: str, checks: Sequence[Check], subject: str) -> Check:
+    """One check for several, in units of their tolerances."""
+    worst = max(checks, key=lambda check: (not check.passed, check.value / check.tolerance))
+    meaning = f"The worst check of {subject}, over its tolerance"
+    return Check(name, worst.value / worst.tolerance, 1.0, meaning, f"{worst.name}: {worst.advice}")
 
 
 def _gap(made: float, expected: float) -> float:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from epiecon.households.generator import Resolvent
-from epiecon.households.grid import interpolate
+from epiecon.households.grid.generator import Resolvent
 from epiecon.households.inequality import quantiles
 from epiecon.households.snapshot import Snapshot
 from epiecon.households.statistics import controls
+from epiecon.households.wealth import interpolate
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.extrapolation import extrapolate
 

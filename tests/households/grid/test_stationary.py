@@ -14,10 +14,10 @@ from epiecon.households import (
     solve_stationary,
     statistics,
 )
-from epiecon.households.checks import bellman_check, equilibrium_checks, stationary_checks
-from epiecon.households.equilibrium import solve_equilibrium
-from epiecon.households.expectations import elasticities, expected_budget
-from epiecon.households.grid import wealth_grid
+from epiecon.households.grid.checks import bellman_check, equilibrium_checks, stationary_checks
+from epiecon.households.grid.equilibrium import solve_equilibrium
+from epiecon.households.grid.expectations import elasticities, expected_budget
+from epiecon.households.wealth import wealth_grid
 
 # Another program's upwind differences on 16,000 and 32,000 nodes, extrapolated once; six digits.
 REFERENCE = {

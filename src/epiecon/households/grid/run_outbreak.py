@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from epiecon.households import figures
-from epiecon.households.checks import outbreak_checks
 from epiecon.households.config import OutbreakConfig as Config
-from epiecon.households.outbreak import solve_outbreak
-from epiecon.households.panel import simulate_panel
-from epiecon.households.path_statistics import daily_table, quartiles_by_day
+from epiecon.households.grid.checks import outbreak_checks
+from epiecon.households.grid.outbreak import solve_outbreak
+from epiecon.households.grid.panel import simulate_panel
+from epiecon.households.grid.path_statistics import daily_table, quartiles_by_day
+from epiecon.households.grid.run import DIES_OUT, SIMULATED, numbers
+from epiecon.households.grid.stationary import is_disease_free, with_errors
 from epiecon.households.positivity import Positivity, read_positivity
-from epiecon.households.reporting import DIES_OUT, SIMULATED, numbers
-from epiecon.households.stationary import is_disease_free, with_errors
 from epiecon.numerics.extrapolation import Estimate
 from epiecon.runs.checks import Check
 from epiecon.runs.result import Result
@@ -54,8 +54,7 @@ def report(
     if config.transition.support:
         notes.append("Income support is paid from outside the economy, with no tax.")
     if observed:
-        model = tables["path"][["day", "infected"]].rename(columns={"infected": "model"})
-        tables["positivity"] = observed.table.merge(model, on="day", how="left")
+        tables["positivity"] = observed.beside(tables["path"])
         drawn["positivity"] = partial(figures.over_data, tables["path"], observed)
         notes += observed.notes
     if config.panel:

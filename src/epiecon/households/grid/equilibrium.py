@@ -11,11 +11,11 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import brentq
 
-from epiecon.households.generator import stationary_mass
-from epiecon.households.grid import interpolate, point_mass
-from epiecon.households.model import SUSCEPTIBLE, Economy
+from epiecon.households.grid.generator import stationary_mass
+from epiecon.households.grid.upwind import solve_value
+from epiecon.households.model import SUSCEPTIBLE, HouseholdEconomy
 from epiecon.households.snapshot import Policy, Setting, Snapshot
-from epiecon.households.upwind import solve_value
+from epiecon.households.wealth import interpolate, point_mass
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.errors import ConvergenceError
 
@@ -30,7 +30,7 @@ _NEAR_ENOUGH = 50
 
 
 def solve_equilibrium(
-    economy: Economy,
+    economy: HouseholdEconomy,
     wealth: Floats,
     near: Snapshot | None = None,
     *,
@@ -53,7 +53,7 @@ def solve_equilibrium(
     return market.best
 
 
-def disease_free(economy: Economy, wealth: Floats) -> Snapshot:
+def disease_free(economy: HouseholdEconomy, wealth: Floats) -> Snapshot:
     """With no risk r = ρ and any distribution lasts; this one gives everyone the same wealth."""
     setting = Setting(economy, wealth, economy.prices(economy.discount_rate))
     mass = np.zeros((len(wealth), len(economy.states)))
@@ -77,7 +77,9 @@ class _Market:
 
     best: Snapshot
 
-    def __init__(self, economy: Economy, wealth: Floats, respond: Response, levelled: bool) -> None:
+    def __init__(
+        self, economy: HouseholdEconomy, wealth: Floats, respond: Response, levelled: bool
+    ) -> None:
         self.economy, self.wealth, self.respond = economy, wealth, respond
         self.contagious = any(economy.contagion)
         self.levelled, self.miss = levelled, np.inf

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import trapezoid
 
+from epiecon.households.grid.stationary import is_disease_free
+from epiecon.households.grid.transition import Path
 from epiecon.households.model import DAYS_PER_QUARTER
-from epiecon.households.stationary import is_disease_free
 from epiecon.households.statistics import by_quartile
-from epiecon.households.transition import Path
 
 _DAYS_OF_QUARTILES = (0, 7, 14, 30, 60, 90)
 

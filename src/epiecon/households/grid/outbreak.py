@@ -14,12 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epiecon.households.grid import GridSettings, OutbreakGrid
-from epiecon.households.model import DAYS_PER_QUARTER, INFECTED, HealthEconomy
-from epiecon.households.path_statistics import daily_table, path_headline
-from epiecon.households.scenario import Scenario
-from epiecon.households.snapshot import Snapshot
-from epiecon.households.stationary import (
+from epiecon.households.grid.path_statistics import daily_table, path_headline
+from epiecon.households.grid.settings import GridSettings, OutbreakGrid
+from epiecon.households.grid.stationary import (
     GRID_ORDERS,
     LEVELS,
     finer_equilibria,
@@ -29,10 +26,13 @@ from epiecon.households.stationary import (
     with_errors,
     within_grid,
 )
+from epiecon.households.grid.timeline import Timeline, stretched_days
+from epiecon.households.grid.transition import Path, Transition, capital_stiffness, solve_path
+from epiecon.households.grid.upwind import best_policy
+from epiecon.households.model import DAYS_PER_QUARTER, INFECTED, HealthEconomy
+from epiecon.households.scenario import Scenario
+from epiecon.households.snapshot import Snapshot
 from epiecon.households.statistics import policy_table
-from epiecon.households.timeline import Timeline, stretched_days
-from epiecon.households.transition import Path, Transition, capital_stiffness, solve_path
-from epiecon.households.upwind import best_policy
 from epiecon.numerics.extrapolation import Estimate, extrapolate
 from epiecon.runs.errors import ConvergenceError, InputError
 from epiecon.runs.memory import require_memory
@@ -42,7 +42,7 @@ _MAX_FAILURES = 2
 _MAX_CELLS = 8_000_000
 """Nodes times steps of the finest path, which keeps a run under 2 GB."""
 _SOLVER_ERROR = 1e-6
-_FLOORS = {
+ERROR_FLOORS = {
     "peak_day": 1.0,
     "infected_day_90": 1e-4,
     "capital_change_day_90": 1e-4,
@@ -236,7 +236,7 @@ def _monitored(path: Path) -> pd.Series:
 
 def _relative(value: pd.Series, error: pd.Series) -> pd.Series:
     on_the_way = dict.fromkeys(value.filter(like=" on day ").index, value["peak_infected"])
-    return relative_errors(value, error, _FLOORS | on_the_way)
+    return relative_errors(value, error, ERROR_FLOORS | on_the_way)
 
 
 def _time_correction(

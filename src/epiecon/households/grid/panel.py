@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from epiecon.households.grid import interpolate
+from epiecon.households.grid.transition import Path
 from epiecon.households.model import DAYS_PER_QUARTER
 from epiecon.households.snapshot import Snapshot
 from epiecon.households.statistics import controls, state_column
-from epiecon.households.transition import Path
+from epiecon.households.wealth import interpolate
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.config import Section
 from epiecon.runs.errors import InputError

@@ -12,14 +12,14 @@ from epiecon.households import (
     Scenario,
     simulate_panel,
     solve_outbreak,
-    transition,
 )
-from epiecon.households.checks import outbreak_checks, path_checks
-from epiecon.households.equilibrium import solve_equilibrium
-from epiecon.households.grid import wealth_grid
-from epiecon.households.outbreak import make_timeline
-from epiecon.households.path_statistics import daily_table, path_headline
-from epiecon.households.transition import CAPITAL, EXPOSURE, Transition, solve_path
+from epiecon.households.grid import transition
+from epiecon.households.grid.checks import outbreak_checks, path_checks
+from epiecon.households.grid.equilibrium import solve_equilibrium
+from epiecon.households.grid.outbreak import make_timeline
+from epiecon.households.grid.path_statistics import daily_table, path_headline
+from epiecon.households.grid.transition import CAPITAL, EXPOSURE, Transition, solve_path
+from epiecon.households.wealth import wealth_grid
 
 # Another program's paths on 600 nodes, extrapolated in the time step only; good to about 2%.
 NAMES = ["peak_infected", "peak_day", "infected_day_90", "capital_change_day_90"]

@@ -1,0 +1,1 @@
+"""The household models by finite differences, extrapolated to the limit of ever finer grids."""
