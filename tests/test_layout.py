@@ -79,11 +79,11 @@ def graph():
 
 
 def test_a_folder_imports_only_from_those_below_it(graph):
-    assert not "\n".join(out_of_order(graph))
+    assert not (faults := list(out_of_order(graph))), "\n".join(faults)
 
 
 def test_no_files_import_each_other_in_a_circle(graph):
-    assert not "\n".join(circles(graph))
+    assert not (faults := list(circles(graph))), "\n".join(faults)
 
 
 def test_hidden_imports_are_found(tmp_path):
