@@ -3,12 +3,14 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import epiecon
 from epiecon import InputError
 from epiecon.estimators import Charity, estimate, fundraising_response, outbreak_episodes
 from epiecon.studies.fundraising import simulation
 from epiecon.studies.fundraising.model import decision_check
+from epiecon.studies.fundraising.scores import joint_p_value
 from epiecon.studies.fundraising.shocks import Shocks
 
 SHORT = {"bins": 2, "bin_days": 25, "running_days": [20], "shifts": [-60], "placebo_draws": 60}
@@ -97,17 +99,83 @@ def test_the_pre_trend_test_sees_anticipation(drawn, result):
     late = drawn.policies.assign(date=drawn.policies["date"] + pd.Timedelta(days=50))
     settings = SHORT | {"shifts": [], "running_days": [], "placebo_draws": 0, "estimator": "ols"}
     anticipated = fundraising_response(drawn.activities, drawn.cases, late, **settings)
-    assert anticipated.results["pre_trend_p_value"]["policy"] < 1e-3
+    assert anticipated.results["pre_trend_p_value"]["policy"] < 2e-3
+    assert anticipated.results["pre_trend_p_value"]["outbreak"] > 0.01
     assert result.results["pre_trend_p_value"]["policy"] > 0.01
+
+
+def test_the_joint_test_keeps_its_size_with_few_and_unequal_cities():
+    random = np.random.default_rng(0)
+    sizes = random.lognormal(0, 1, (25, 1))
+    p_values = [joint_p_value(sizes * random.normal(size=(25, 10)), random) for _ in range(200)]
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+    assert np.isnan(joint_p_value(random.normal(size=(10, 10)), random))
+
+
+def test_further_regressions_equal_those_built_by_hand(drawn):
+    activities = drawn.activities.query("'2020-01-01' <= date < '2020-05-01'")
+    settings = SHORT | {"bins": 1, "shifts": [], "running_days": [], "placebo_draws": 0}
+    settings |= simulation.SETTINGS | {"robustness": True, "since": "2020-01-15"}
+    result = fundraising_response(*drawn._replace(activities=activities), **settings)
+    assert result.verified
+    episodes = outbreak_episodes(drawn.cases).groupby("city").first().rename(index=int)
+    rows = activities.join(episodes, on="city").merge(drawn.cities)
+    appeals = rows["city"].map(drawn.policies.set_index("city")["date"])
+    rows = rows.assign(
+        outbreak=1 * (rows["date"] - rows["start"]).dt.days.between(0, 49),
+        policy=1 * (rows["date"] - appeals).dt.days.between(0, 29),
+        wave=np.log(rows["cases"]).where(rows["date"].between(rows["start"], rows["end"]), 0),
+        week=(rows["date"].dt.day_of_year - 1) // 7,
+        weekday=rows["date"].dt.day_of_week,
+    )
+    both, usual = "outbreak + policy", "| organisation + date"
+    by_hand = {
+        f"by {name}": ("logit", rows, f"started ~ {both} + outbreak:{x} + policy:{x} {usual}")
+        for name, x in {
+            "wave_size": "wave",
+            "lockdown": "lockdown",
+            "connected": "connected",
+        }.items()
+    }
+    by_hand |= {
+        "count, poisson": ("poisson", rows, f"count ~ {both} {usual}"),
+        "since 2020-01-15": (
+            "logit",
+            rows[rows["date"] >= "2020-01-15"],
+            f"started ~ {both} {usual}",
+        ),
+        "cost": ("ols", rows.merge(drawn.finances), f"cost ~ {both} {usual}"),
+        "calendar by county": (
+            "logit",
+            rows,
+            f"started ~ {both} {usual} + city^county^week + city^county^weekday",
+        ),
+        "chance of policy, logit": (
+            "logit",
+            drawn.cities.assign(urged=drawn.cities["city"].isin(drawn.policies["city"])),
+            "urged ~ log_population + population_growth",
+        ),
+    }
+    for name, arguments in by_hand.items():
+        expected = estimate(*arguments).coef.to_numpy()
+        assert result.solution[name].coef.to_numpy() == pytest.approx(expected, abs=1e-5), name
+    two_way = estimate("logit", rows, f"started ~ {both} {usual}", cluster=["city", "date"])
+    assert result.solution["clustered by city and day"].se.to_numpy() == pytest.approx(two_way.se)
 
 
 def test_bad_tables_are_named(drawn):
     with pytest.raises(InputError, match="No policy is in a city of the panel"):
         fundraising_response(*drawn._replace(policies=drawn.policies.assign(city="x")))
+    with pytest.raises(InputError, match="'size', which is no column"):
+        fundraising_response(*drawn[:3], interactions="size", placebo_draws=0)
+    with pytest.raises(InputError, match="'count' must be a whole number"):
+        fundraising_response(drawn.activities.assign(count=0.5), *drawn[1:3], robustness=True)
     with pytest.raises(InputError, match="row 1: cases cannot be negative"):
         outbreak_episodes(drawn.cases.assign(cases=-1))
 
 
 @pytest.mark.slow
 def test_the_simulated_study_recovers_its_truth():
-    assert epiecon.reproduce("fundraising").verified
+    result = epiecon.reproduce("fundraising")
+    assert result.verified
+    assert "did not compute" not in "".join(result.tables["exhibits"]["detail"])

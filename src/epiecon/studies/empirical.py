@@ -1,6 +1,6 @@
 """What the three studies share: their tables, and estimates beside a known truth."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from epiecon.estimators.expressions import numeric_columns
 from epiecon.estimators.formula import parse_terms
 from epiecon.estimators.result import Estimate
 from epiecon.estimators.sample import Sample, describe_dropped, read_sample
@@ -17,6 +18,8 @@ from epiecon.runs.config import Section
 from epiecon.runs.errors import InputError
 from epiecon.runs.plotting import literal, panels
 from epiecon.runs.result import Result
+from epiecon.studies.exhibits import Exhibit, with_exhibits
+from epiecon.studies.parts import gathered
 from epiecon.tables import Table, TableOptions, TableSource
 from epiecon.tables.cells import as_text
 
@@ -28,6 +31,12 @@ SIMULATED = (
     "reproduced; the run shows that the method recovers known parameters from data of their shape."
 )
 _FALSE_ALARMS = 1e-3
+_ROUTINE = "Some fixed effects are redundant"
+"""A note that is true of every model with calendar effects, and is left to the fit itself."""
+
+
+def listed(result: Result, exhibits: Iterable[Exhibit], own_tables: bool) -> Result:
+    return with_exhibits(result, exhibits, "your tables" if own_tables else "simulated data")
 
 
 def require_default(settings: Section, *free: str) -> None:
@@ -49,6 +58,14 @@ def read_rows(
     variables = [v for text in terms for term in parse_terms(text).terms for v in term]
     groupings = [(name,) for name in labels]
     return read_sample(source, [column(name) for name in numbers], variables, groupings, options)
+
+
+def columns_of(terms: Iterable[str | None]) -> list[str]:
+    """The columns that these terms use."""
+    variables = [
+        v for text in filter(None, terms) for term in parse_terms(text).terms for v in term
+    ]
+    return [*dict.fromkeys(name for v in variables for name, _ in numeric_columns(v.node))]
 
 
 def frame_of(sample: Sample) -> pd.DataFrame:
@@ -80,7 +97,30 @@ def stacked(fits: Mapping[str, Estimate]) -> pd.DataFrame:
     return table[["model", *table.columns.drop("model")]]
 
 
-def worst_checks(fits: Iterable[Estimate]) -> list[Check]:
+def fitted_part(
+    fits: Mapping[str, Estimate],
+    *,
+    results: Mapping[str, Any] | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    figures: Mapping[str, Callable[[], "Figure"]] | None = None,
+    notes: Iterable[str] = (),
+) -> Result:
+    """A part of a study that adds these fits to the table "estimates"."""
+    tables = {**({"estimates": stacked(fits)} if fits else {}), **(tables or {})}
+    notes = [*notes, *fit_notes(fits)]
+    checks = worst_checks(fits.values())
+    return Result("", checks, results or {}, tables, figures or {}, notes, solution=dict(fits))
+
+
+def gathered_fits(title: str, parts: Collection[Result]) -> Result:
+    """The solution maps each model to its fit. It is None if a part was read back from a folder."""
+    fits = None
+    if all(part.solution is not None for part in parts):
+        fits = {name: fit for part in parts for name, fit in part.solution.items()}
+    return replace(gathered(title, parts), checks=worst_checks(parts), solution=fits)
+
+
+def worst_checks(fits: Iterable[Estimate | Result]) -> list[Check]:
     """Each kind of check once, at its worst over many fits."""
     checks = [check for fit in fits for check in fit.checks]
     checks.sort(key=lambda check: np.inf if np.isnan(check.value) else check.value)
@@ -92,7 +132,8 @@ def fit_notes(fits: Mapping[str, Estimate]) -> list[str]:
     models: dict[str, list[str]] = {}
     for name, fit in fits.items():
         for note in fit.notes:
-            models.setdefault(note, []).append(name)
+            if not note.startswith(_ROUTINE):
+                models.setdefault(note, []).append(name)
     return [f"{', '.join(names)}: {note}" for note, names in models.items()]
 
 

@@ -2,25 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epiecon.estimators.covariance import group_sums
-from epiecon.estimators.estimating import estimate
 from epiecon.estimators.result import Estimate
-from epiecon.estimators.sample import Sample
-from epiecon.estimators.syntax import column
 from epiecon.runs.config import validate
-from epiecon.runs.errors import InputError
-from epiecon.runs.memory import require_memory
+from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.result import Result
 from epiecon.studies import empirical
 from epiecon.studies.disparities import curves, figures, tables
-from epiecon.studies.disparities.effects import Effects, hospital_effects
-from epiecon.studies.disparities.hazards import Hazards
-from epiecon.studies.disparities.second_stage import second_stage
+from epiecon.studies.disparities.counts import death_counts
+from epiecon.studies.disparities.stages import FirstStage, SecondStage, first_stage, second_stage
+from epiecon.studies.parts import run_parts
 from epiecon.tables import TableOptions, TableSource
 from epiecon.tables.options import table_options
 
@@ -49,114 +45,116 @@ def hospital_disparities(
         raise InputError("'patient_terms' is required, as in 'age + female + stent'.")
     if max(chosen.days, default=0) > chosen.horizon:
         raise InputError(f"'days' cannot pass the horizon of {chosen.horizon} days.")
-    listed = tables.read_hospitals(hospitals, chosen, options)
-    stays, _, _ = tables.match(tables.read_patients(patients, chosen, options), listed)
-    lengths = stays.numbers(column("days"))
-    days = np.ceil(lengths).clip(1)
-    notes = [*listed.notes, *empirical.reading_notes("patients", stays)]
-    if rounded := np.count_nonzero(days != lengths):
-        notes.append(f"{rounded:,} stays were rounded up to whole days, of at least 1.")
-    formula = f"days ~ {' + '.join(chosen.patient_terms.values())} | hospital"
-    cox = estimate(
-        "cox", empirical.frame_of(stays).assign(days=days), formula, event="died", ties="breslow"
+    for group in set(chosen.geographic) - set(chosen.hospital_terms):
+        hint = suggest(group, chosen.hospital_terms)
+        raise InputError(
+            f"'geographic' names '{group}', which is no group of hospital_terms. {hint}"
+        )
+    first = cache(partial(first_stage, patients, hospitals, chosen, options))
+    main = cache(lambda: second_stage(first(), chosen))
+
+    def by_day(day: int) -> Result:
+        return _explained(f"hospitals, day {day}", first(), second_stage(first(), chosen, day))
+
+    parts = run_parts(
+        {
+            "patients": lambda: _patients(first(), chosen),
+            "hospitals": lambda: _hospitals(first(), main(), chosen),
+            **{f"day {day}": partial(by_day, day) for day in chosen.days},
+        }
     )
-    stays, codes, listed = tables.match(replace(stays, rows=stays.rows[cox.rows]), listed)
-    sites, admissions = listed.frame, np.bincount(codes)
-    needed = 8.0 * len(sites) * (8 * len(sites) + 6 * chosen.horizon * len(cox.coef))
-    require_memory(needed, f"The covariance of {len(sites):,} hospitals", "Pool the small ones.")
-    design, groups = tables.grouped_design(stays, chosen.patient_terms, intercept=False)
-    columns = pd.DataFrame(design.values, columns=design.names, copy=False)[
-        cox.coef.index
-    ].to_numpy()
-    died = stays.numbers(column("died"))
-    hazards = Hazards.tabulate(codes, days[cox.rows], died, columns, cox, chosen.horizon)
-    case_mix = pd.DataFrame(
-        group_sums(columns, codes) / admissions[:, None], columns=cox.coef.index
-    )
-    patient_parts = _parts("patients", case_mix, cox.coef, groups)
-    known = empirical.read_rows(
-        sites, None, labels=["hospital"], terms=chosen.hospital_terms.values()
+    result = empirical.gathered_fits("Hospital disparities", parts.values())
+    draw = partial(figures.variance_shares, result.tables["variance"])
+    result = replace(result, figures={**result.figures, "variance": draw})
+    if result.solution is None:
+        return result
+    names = pd.Index(first().sites["hospital"])
+    covariance = pd.DataFrame(main().effects.covariance, names, names)
+    return replace(result, solution=Disparities(result.solution, covariance))
+
+
+def _patients(first: FirstStage, settings: tables.Settings) -> Result:
+    deaths = _death_curves(first, settings)
+    last = deaths[deaths["day"] <= _INDEX_DAYS[-1]].groupby("region").tail(1)
+    regions = last.assign(rank=last["kaplan_meier"].rank(ascending=False, method="min").astype(int))
+    draw, notes = {"death_curves": partial(figures.death_curves, deaths)}, list(first.notes)
+    if (places := _places(first, notes)) is not None:
+        draw["map"] = partial(figures.death_map, places, regions)
+    return empirical.fitted_part(
+        {"patients": first.cox},
+        results={"stays": first.cox.n, "hospitals": len(first.sites)},
+        tables={"death_curves": deaths, "regions": regions},
+        figures=draw,
+        notes=notes,
     )
 
-    fits, shares, effects = {"patients": cox}, [], {}
-    for day in (None, *chosen.days):
-        name = "hospitals" if day is None else f"hospitals, day {day}"
-        effects[day] = hospital_effects(hazards, chosen.half_death, day)
-        fits[name], traits, parts = _explain(effects[day], known, admissions, chosen, day)
-        if day is None:
-            variables = pd.concat([case_mix, traits.reindex(sites.index)], axis=1)
-        parts = patient_parts.assign(**{"hospital effects": effects[day].values}).join(parts)
-        for level in (key for key, areas in sites.filter(_LEVELS).items() if areas.nunique() > 1):
-            share = curves.variance_shares(
-                parts, admissions, sites[level].to_numpy(), effects[day].covariance
-            )
-            shares.append(share.reset_index().assign(level=level, model=name))
-    variance = pd.concat(shares, ignore_index=True)[
-        ["level", "model", "part", "share", "corrected_share"]
-    ]
-    regions = sites["region"].to_numpy()
-    deaths = curves.death_curves(hazards, regions, chosen.weighting)
-    wide = deaths[deaths["day"].isin([*_INDEX_DAYS, *chosen.days])]
+
+def _places(first: FirstStage, notes: list[str]) -> pd.DataFrame | None:
+    """The hospitals that can be put on a map."""
+    given = first.sites.filter(tables.COORDINATES)
+    if given.columns.empty:
+        return None
+    places = given.reindex(columns=tables.COORDINATES).apply(pd.to_numeric, errors="coerce")
+    valid = places["longitude"].between(-180, 360) & places["latitude"].between(-90, 90)
+    if not valid.all():
+        notes.append(
+            f"The map leaves out {(~valid).sum():,} of {len(valid):,} hospitals, which lack a "
+            "longitude and a latitude in decimal degrees."
+        )
+    places = places.assign(region=first.sites["region"], admissions=first.admissions)
+    return places[valid] if valid.any() else None
+
+
+def _hospitals(first: FirstStage, stage: SecondStage, settings: tables.Settings) -> Result:
+    part, sites, effects = _explained("hospitals", first, stage), first.sites, stage.effects
+    deaths = _death_curves(first, settings)
+    wide = deaths[deaths["day"].isin([*_INDEX_DAYS, *settings.days])]
     wide = wide.pivot(index="region", columns="day", values=["kaplan_meier", "adjusted"])
     wide.columns = [f"death by day {day}, {curve}" for curve, day in wide.columns]
-    main, names = effects[None], pd.Index(sites["hospital"])
+    variables = pd.concat([first.case_mix, stage.traits.reindex(sites.index)], axis=1)
+    means = curves.area_means(variables, first.admissions, sites["region"].to_numpy())
+    observed = death_counts(first.hazards)
     by_hospital = sites.filter(["hospital", "region", "city", "admissions", "herfindahl"]).assign(
-        deaths=np.bincount(codes, died).astype(int),
-        log_effect=main.values,
-        se=np.where(np.isnan(main.values), np.nan, np.sqrt(np.diag(main.covariance).clip(0))),
+        deaths=first.deaths,
+        log_effect=effects.values,
+        se=np.where(np.isnan(effects.values), np.nan, np.sqrt(np.diag(effects.covariance).clip(0))),
+        expected_deaths=observed.expected * observed.deaths.sum() / observed.expected.sum(),
     )
-    regional = variance.query("level == 'region' and model == 'hospitals'")
-    return Result(
-        "Hospital disparities",
-        empirical.worst_checks(fits.values()),
-        {
-            "stays": cox.n,
-            "hospitals": len(sites),
-            "second_stage": fits["hospitals"].statistics,
-            "regional_variance_share": dict(zip(regional["part"], regional["share"], strict=True)),
-        },
-        {
-            "estimates": empirical.stacked(fits),
-            "variance": variance,
-            "disparities": curves.disparity_indices(
-                wide.join(curves.area_means(variables, admissions, regions))
-            ),
-            "death_curves": deaths,
-            "hospitals": by_hospital,
-        },
-        {
-            "death_curves": lambda: figures.death_curves(deaths),
-            "variance": lambda: figures.variance_shares(variance),
-        },
-        [*notes, *empirical.fit_notes(fits)],
-        solution=Disparities(fits, pd.DataFrame(main.covariance, names, names)),
-    )
+    found = {"disparities": curves.disparity_indices(wide.join(means)), "hospitals": by_hospital}
+    if stage.nested:
+        found["specifications"] = _side_by_side({**stage.nested, "both": stage.fit})
+    regional = part.tables["variance"].query("level == 'region'")
+    results = {
+        "second_stage": stage.fit.statistics,
+        "regional_variance_share": dict(zip(regional["part"], regional["share"], strict=True)),
+    }
+    checks = [*part.checks, *(check for fit in stage.nested.values() for check in fit.checks)]
+    return replace(part, checks=checks, results=results, tables={**part.tables, **found})
 
 
-def _explain(
-    effects: Effects,
-    known: Sample,
-    admissions: np.ndarray,
-    settings: tables.Settings,
-    day: int | None,
-) -> tuple[Estimate, pd.DataFrame, pd.DataFrame]:
-    """The second stage, its regressors, and what each group of them adds to each hospital."""
-    reason = "no death" if day is None else f"no death by day {day}, or no patient left"
-    known = known.without(np.isnan(effects.values[known.rows]), reason)
-    rows = known.rows
-    design, groups = tables.grouped_design(known, settings.hospital_terms, intercept=True)
-    covariance = effects.covariance[np.ix_(rows, rows)]
-    fit = second_stage(effects.values[rows], covariance, design, admissions[rows])
-    notes = [*fit.notes, *empirical.reading_notes("Second stage", known)]
-    fit = replace(
-        fit, checks=[*fit.checks, effects.check], dropped=known.dropped, notes=notes, rows=rows
-    )
-    traits = pd.DataFrame(design.values, rows, design.names)[fit.coef.index[1:]]
-    return fit, traits, _parts("hospital terms", traits, fit.coef.iloc[1:], groups)
+def _explained(name: str, first: FirstStage, stage: SecondStage) -> Result:
+    """A second stage, with each group's share of the variance by region and by city."""
+    parts = first.parts.assign(**{"hospital effects": stage.effects.values}).join(stage.parts)
+    shares = {
+        (level, name): curves.variance_shares(
+            parts, first.admissions, areas.to_numpy(), stage.effects.covariance
+        )
+        for level, areas in first.sites.filter(_LEVELS).items()
+        if areas.nunique() > 1
+    }
+    variance = pd.concat(shares, names=["level", "model"]).reset_index()
+    return empirical.fitted_part({name: stage.fit}, tables={"variance": variance})
 
 
-def _parts(name: str, values: pd.DataFrame, coef: pd.Series, groups: pd.Series) -> pd.DataFrame:
-    parts = {name: values @ coef}
-    for group, own in coef.groupby(groups[coef.index], sort=False):
-        parts[f"{name}: {group}"] = values[own.index] @ own
-    return pd.DataFrame(parts)
+def _death_curves(first: FirstStage, settings: tables.Settings) -> pd.DataFrame:
+    return curves.death_curves(first.hazards, first.sites["region"].to_numpy(), settings.weighting)
+
+
+def _side_by_side(fits: Mapping[str, Estimate]) -> pd.DataFrame:
+    """The paper's Table 5: a column for each fit, and one for its errors."""
+    columns = {}
+    for name, fit in fits.items():
+        columns[name] = pd.concat([fit.coef, pd.Series({"n": fit.n, **fit.statistics})])
+        columns[f"{name}, se"] = fit.se
+    order = pd.Index([label for cells in reversed(columns.values()) for label in cells.index])
+    return pd.DataFrame(columns).reindex(order.unique()).rename_axis("term").reset_index()

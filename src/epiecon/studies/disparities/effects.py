@@ -23,8 +23,8 @@ class Effects:
 def hospital_effects(hazards: Hazards, half_death: bool, day: int | None = None) -> Effects:
     """ln α_j, or with `day` the log of the hazard integrated up to that day.
 
-    The log of a few deaths is biased, most of all in small hospitals, and that of none does not
-    exist. Adding half a death to each hospital removes the bias to first order.
+    The log of a few deaths is biased, and that of none does not exist. Adding half a death removes
+    most of the bias where two or more deaths are expected. Below that it overstates the effect.
     """
     hazard, variance, at_risk = hazards.hazard, hazards.variance, hazards.at_risk
     shares, by_day = at_risk.sum(axis=1) / at_risk.sum(), at_risk.sum(axis=0) / at_risk.sum()

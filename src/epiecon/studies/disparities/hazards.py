@@ -16,8 +16,8 @@ class Hazards:
     deaths: np.ndarray
     exposure: np.ndarray
     """The sum of the relative risks of the patients at risk."""
-    gradient: np.ndarray
-    """Of each hazard in the patients' coefficients, which are the last axis."""
+    exposure_gradient: np.ndarray
+    """In the patients' coefficients, which are the last axis."""
     vcov: np.ndarray
     """Of those coefficients."""
 
@@ -50,8 +50,7 @@ class Hazards:
             (risks, cells, np.arange(len(cells) + 1)), (np.prod(shape), len(cells))
         )
         sums = staying((spread @ columns).reshape(*shape, -1))
-        safe = np.where(exposure > 0, exposure, 1.0)[..., None]
-        gradient = deaths[..., None] / safe * (risks @ columns / len(risks) - sums / safe)
+        gradient = sums - exposure[..., None] * (risks @ columns / len(risks))
         return cls(
             staying(leaving(np.ones(len(days)))), deaths, exposure, gradient, cox.vcov.to_numpy()
         )
@@ -60,6 +59,12 @@ class Hazards:
     def hazard(self) -> np.ndarray:
         """Breslow's estimator."""
         return self.deaths / np.where(self.deaths > 0, self.exposure, 1.0)
+
+    @property
+    def gradient(self) -> np.ndarray:
+        """Of each hazard in the patients' coefficients."""
+        safe = np.where(self.exposure > 0, self.exposure, 1.0)
+        return -(self.hazard / safe)[..., None] * self.exposure_gradient
 
     @property
     def variance(self) -> np.ndarray:

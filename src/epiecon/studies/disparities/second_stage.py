@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from epiecon.estimators.absorbing import find_basis
+from epiecon.estimators.absorbing import Basis, find_basis
 from epiecon.estimators.design import Design
 from epiecon.estimators.fit import step_check
 from epiecon.estimators.result import Estimate
+from epiecon.runs.checks import Check
 from epiecon.runs.errors import InputError
 
 
-def second_stage(
+def log_stage(
     effects: np.ndarray, covariance: np.ndarray, design: Design, weights: np.ndarray
 ) -> Estimate:
     """The error is a hospital's own unobserved effect, of variance σ², plus the sampling error.
@@ -18,9 +19,8 @@ def second_stage(
     σ² is what the weighted squared residuals hold beyond the part that the covariance explains.
     """
     basis, weights = find_basis(design), weights / weights.sum()
-    columns, spare = basis.values, len(effects) - len(basis.names)
-    if spare < 2:
-        raise InputError(f"{len(effects)} hospitals are too few for {len(basis.names)} terms.")
+    spare_hospitals(basis)
+    columns = basis.values
     weighted = columns * weights[:, None]
     projection = np.linalg.solve(weighted.T @ columns, weighted.T)
     solution = projection @ effects
@@ -43,22 +43,41 @@ def second_stage(
     }
     if true_spread > 0:
         statistics["corrected_r_squared"] = 1 - own_variance * (1 - weights @ weights) / true_spread
+    step = np.linalg.lstsq(weights[:, None] ** 0.5 * columns, weights**0.5 * residuals)[0]
+    errors = "corrected for the sampling error of the hospital effects"
+    return as_estimate(basis, solution, on_basis, step_check(step), errors, statistics)
+
+
+def spare_hospitals(basis: Basis) -> int:
+    hospitals, terms = basis.values.shape
+    if hospitals - terms < 2:
+        raise InputError(f"{hospitals} hospitals are too few for {terms} terms.")
+    return int(hospitals - terms)
+
+
+def as_estimate(
+    basis: Basis,
+    solution: np.ndarray,
+    covariance: np.ndarray,
+    check: Check,
+    errors: str,
+    statistics: dict[str, float],
+) -> Estimate:
+    """From a solution on the basis, and its covariance."""
     names = pd.Index(basis.names)
-    notes = ["Sampling error explains all the residual variance."] * int(excess < 0)
+    notes = ["Sampling error explains all the residual variance."] * int(
+        statistics["unobserved_sd"] == 0
+    )
     notes += [f"Terms dropped as collinear: {', '.join(basis.collinear)}."] * bool(basis.collinear)
     return Estimate(
         "second-stage",
         f"hospital effect ~ {' + '.join(names.drop('Intercept'))}",
-        pd.Series(coefficients, names, name="coef"),
-        pd.DataFrame(basis.transform @ on_basis @ basis.transform.T, names, names),
-        len(effects),
-        [
-            step_check(
-                np.linalg.lstsq(weights[:, None] ** 0.5 * columns, weights**0.5 * residuals)[0]
-            )
-        ],
-        "corrected for the sampling error of the hospital effects",
-        spare,
+        pd.Series(basis.transform @ solution, names, name="coef"),
+        pd.DataFrame(basis.transform @ covariance @ basis.transform.T, names, names),
+        len(basis.values),
+        [check],
+        errors,
+        spare_hospitals(basis),
         collinear=basis.collinear,
         statistics=statistics,
         notes=notes,

@@ -117,4 +117,7 @@ def simulate(stays: int, hospitals: int, random: np.random.Generator) -> Simulat
     parts |= {"patients": sum(parts.values()), "hospital effects": effect}
     parts |= {f"hospital terms: {group}": values for group, values in explained.items()}
     parts["hospital terms"] = sum(explained.values())
+    centres = np.column_stack(np.divmod(np.arange(_REGIONS), 5)) * [2.0, 1.4] + [-1, 43.5]
+    places = centres[region] + random.uniform(-0.45, 0.45, (cities, 2))[city] * [2.0, 1.4]
+    sites[["longitude", "latitude"]] = places + random.normal(0, 0.04, places.shape)
     return Simulated(patients, sites, truth, pd.DataFrame(parts))

@@ -15,6 +15,7 @@ from epiecon.studies.disparities import simulation
 from epiecon.studies.disparities.analysis import hospital_disparities
 from epiecon.studies.disparities.curves import variance_shares
 from epiecon.studies.disparities.tables import Settings
+from epiecon.studies.exhibits import Exhibit
 from epiecon.tables import TableOptions
 
 
@@ -35,13 +36,39 @@ class Config(RunConfig):
     simulation: Simulation = Simulation()
 
 
+_EMPIRICAL = (
+    ("Table 1", "Regional disparities in deaths and in patients' traits", "disparities"),
+    ("Table 2", "Regional disparities in hospitals' traits", "disparities"),
+    ("Table 3", "The Cox model of the patients", "estimates"),
+    ("Table 4", "Regional disparities in deaths, for the average patient", "disparities"),
+    ("Table 5", "Hospital effects on hospital terms, geographic terms, both", "specifications"),
+    ("Table 6", "Regional dummies, and the ranking on raw data", "estimates regions"),
+    ("Table 7", "Variance by region", "variance"),
+    ("Table 8", "Variance by city", "variance"),
+    ("Table 9", "Variance by region, at days 5 and 15", "variance"),
+    ("Graph 1", "Map of deaths within 15 days", "map"),
+    ("Graph 2", "Death curves of the extreme regions, Kaplan-Meier", "death_curves"),
+    ("Graph 3", "Death curves of the extreme regions, from the model", "death_curves"),
+)
+_STAYS = "the French records of hospital stays"
+EXHIBITS = (
+    *(Exhibit(name, subject, keys.split(), private=_STAYS) for name, subject, keys in _EMPIRICAL),
+    Exhibit("Graph A1", "The French regions", why="A map of names, with nothing to compute."),
+)
+
+
 def solve(config: Config) -> Result:
     if config.data:
-        data = config.data
-        return hospital_disparities(
-            data.patients, data.hospitals, format=data.format, **dict(config.model)
-        )
-    empirical.require_default(config.model, "horizon", "days", "weighting", "half_death")
+        result = hospital_disparities(**dict(config.data), **dict(config.model))
+    else:
+        result = _simulated(config)
+    return empirical.listed(result, EXHIBITS, own_tables=config.data is not None)
+
+
+def _simulated(config: Config) -> Result:
+    empirical.require_default(
+        config.model, "horizon", "days", "weighting", "second_stage", "half_death"
+    )
     size = config.simulation
     require_memory(size.stays * 2500.0, "The simulation", "Use fewer stays.")
     if size.stays < 20 * size.hospitals:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from epiecon.estimators.design import Design, build_design
 from epiecon.estimators.expressions import numeric_columns
@@ -20,6 +20,8 @@ from epiecon.studies.disparities.curves import herfindahl
 from epiecon.tables import Table, TableOptions, TableSource, read_table
 
 Day = Annotated[int, Field(ge=1, le=366)]
+COORDINATES = ["longitude", "latitude"]
+_AREA_COLUMNS = {"region", "city", "herfindahl"}
 
 
 class Settings(Section):
@@ -31,7 +33,24 @@ class Settings(Section):
     days: tuple[Day, ...] = (5, 15)
     """The days at which the second stage is repeated on the integrated hazard."""
     weighting: Literal["at_risk", "admissions"] = "at_risk"
+    second_stage: Literal["counts", "logs"] = "counts"
+    """On deaths against expected deaths; or, as in the paper, on the log effects."""
     half_death: bool = True
+    """Added to each hospital before the log is taken."""
+    geographic: tuple[str, ...] = ()
+    """The groups of hospital_terms that describe the area, besides region, city and herfindahl."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _logs_if_half_death_is_set(cls, values: Any) -> Any:
+        """It is a setting of that method, and configs from before the other one all state it."""
+        is_set = isinstance(values, Mapping) and "half_death" in values
+        return {"second_stage": "logs", **values} if is_set else values
+
+    @field_validator("geographic", mode="before")
+    @classmethod
+    def _one_name(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
 
     @field_validator("patient_terms", "hospital_terms", mode="before")
     @classmethod
@@ -50,11 +69,8 @@ def read_patients(source: TableSource, settings: Settings, options: TableOptions
 
 
 def read_hospitals(source: TableSource, settings: Settings, options: TableOptions | None) -> Table:
-    variables = [
-        v for text in settings.hospital_terms.values() for t in parse_terms(text).terms for v in t
-    ]
-    used = [name for variable in variables for name, _ in numeric_columns(variable.node)]
-    derived = dict.fromkeys(["city", "herfindahl", "admissions"], "auto")
+    used = empirical.columns_of(settings.hospital_terms.values())
+    derived = dict.fromkeys(["city", "herfindahl", "admissions", *COORDINATES], "auto")
     columns = {name: "auto" for name in ["hospital", "region", *used] if name not in derived}
     gaps = {*columns, *derived} - {"hospital", "region"}
     table = read_table(source, columns, optional=derived, allow_missing=gaps, options=options)
@@ -91,3 +107,13 @@ def grouped_design(
         owners |= {term: group for term in terms.terms if term not in owners}
     design = build_design(sample, list(owners), intercept=intercept, absorbed=not intercept)
     return design, pd.Series([owners.get(term) for term in design.origins], design.names)
+
+
+def is_geographic(design: Design, groups: pd.Series, settings: Settings) -> np.ndarray:
+    """For each column, whether it describes the area rather than the hospital."""
+    names = [
+        {name for variable in term or () for name, _ in numeric_columns(variable.node)}
+        for term in design.origins
+    ]
+    of_areas = np.array([bool(used) and used <= _AREA_COLUMNS for used in names])
+    return of_areas | groups.isin(settings.geographic).to_numpy()

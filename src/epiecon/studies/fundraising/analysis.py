@@ -1,35 +1,24 @@
-"""Event studies, differences in differences and placebos around outbreaks and appeals."""
+"""Differences in differences and placebos around outbreaks and appeals, gathered into a study."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PositiveInt
 
-from epiecon.estimators.result import Estimate
-from epiecon.runs.config import Section, validate
+from epiecon.runs.config import validate
 from epiecon.runs.errors import InputError
 from epiecon.runs.result import Result
 from epiecon.studies import empirical
-from epiecon.studies.fundraising import figures
-from epiecon.studies.fundraising.panel import AddedTerms, Panel
-from epiecon.studies.fundraising.shocks import Shocks, day_numbers, outbreak_episodes
-from epiecon.tables import TableOptions, TableSource, read_table
+from epiecon.studies.fundraising import extensions, figures
+from epiecon.studies.fundraising.event_study import event_study
+from epiecon.studies.fundraising.inputs import Inputs, Settings, read_inputs
+from epiecon.studies.fundraising.scores import AddedTerms
+from epiecon.studies.parts import run_parts
+from epiecon.tables import TableOptions, TableSource
 from epiecon.tables.options import table_options
-
-
-class Settings(Section):
-    estimator: Literal["logit", "ols"] = "logit"
-    quiet_days: int = Field(14, ge=0)
-    outbreak_window: PositiveInt = 50
-    policy_window: PositiveInt = 30
-    bin_days: PositiveInt = 10
-    bins: int = Field(10, ge=1, le=100)
-    """On each side of the reference bin."""
-    running_days: tuple[PositiveInt, ...] = (10, 30, 60, 100, 200)
-    shifts: tuple[int, ...] = (-150, -100, -50, 50, 100, 150)
-    placebo_draws: int = Field(200, ge=0)
 
 
 def fundraising_response(
@@ -37,6 +26,8 @@ def fundraising_response(
     cases: TableSource,
     policies: TableSource,
     neighbours: TableSource | None = None,
+    cities: TableSource | None = None,
+    finances: TableSource | None = None,
     *,
     seed: int = 0,
     format: TableOptions | Mapping[str, Any] | None = None,
@@ -49,131 +40,78 @@ def fundraising_response(
     chosen, options = validate(Settings, settings), table_options(format)
     if 0 in chosen.shifts:
         raise InputError("A placebo's shift cannot be 0.")
-    episodes = outbreak_episodes(cases, quiet_days=chosen.quiet_days, format=options)
-    appeals = read_table(policies, {"city": "auto", "date": "date"}, options=options)
-    panel = Panel.read(activities, options)
-    notes = [*panel.notes, *episodes.attrs.pop("notes"), *appeals.notes]
-    borders = None if neighbours is None else _read_borders(neighbours, options, notes)
-    # A city without organisations can still be a neighbour in outbreak.
-    cities = panel.cities.append(pd.Index(episodes["city"]).difference(panel.cities))
-    first_appeals = appeals.frame.groupby(empirical.as_labels(appeals.frame["city"]))["date"].min()
-    arrivals = {"outbreak": episodes.set_index("city")["start"], "policy": first_appeals}
-    shocks = {name: _locate(name, dates, cities, panel, notes) for name, dates in arrivals.items()}
-    lengths = {"outbreak": chosen.outbreak_window, "policy": chosen.policy_window}
-    windows = {name: shock.window(0, lengths[name]) for name, shock in shocks.items()}
+    if chosen.selection and cities is None:
+        raise InputError("'selection' names terms of a table of cities, and none is given.")
+    inputs = read_inputs(activities, cases, policies, neighbours, chosen, options)
+    # Parts with tables of their own go early, so that a fault in one is soon reported.
+    parts: dict[str, Callable[[], Result]] = {"windows": partial(_windows, inputs, chosen, seed)}
+    if cities is not None and chosen.selection:
+        parts["selection"] = partial(
+            extensions.selection, inputs, cities, chosen.selection, options
+        )
+    if finances is not None:
+        parts["finances"] = partial(extensions.finances, inputs, finances, options)
+    if chosen.interactions is not None:
+        parts["interactions"] = partial(extensions.interactions, inputs, cities, chosen, options)
+    if chosen.robustness or chosen.since:
+        parts["other outcomes"] = partial(extensions.other_outcomes, inputs, chosen)
+    if chosen.robustness:
+        parts["other effects"] = partial(extensions.other_effects, inputs, chosen)
+    parts["event study"] = partial(event_study, inputs, chosen, seed)
+    parts["longer and shifted windows"] = partial(_other_windows, inputs, chosen)
+    result = empirical.gathered_fits("Fundraising", run_parts(parts).values())
 
-    models = _models(shocks, lengths, chosen)
-    if borders is not None:
-        nearby = _next_to(windows["outbreak"], cities, borders) & ~windows["outbreak"]
-        models["spillover"] = windows | {"neighbour": nearby}
-    fits = {name: panel.fit(chosen.estimator, terms) for name, terms in models.items()}
-    for name in (
-        *fits["window"].collinear,
-        *(fits["spillover"].collinear if borders is not None else ()),
-    ):
+    estimates = result.tables["estimates"]
+    draw = {
+        "event_study": partial(figures.event_study, estimates, chosen.bin_days),
+        "running_sums": partial(figures.running_sums, estimates),
+    }
+    if chosen.placebo_draws or chosen.shifts:
+        actual = pd.Series(result.results["coef"]) / pd.Series(result.results["se"])
+        draw["placebos"] = partial(
+            figures.placebos, estimates, result.tables.get("placebos"), actual
+        )
+    return replace(result, figures=draw)
+
+
+def _windows(inputs: Inputs, settings: Settings, seed: int) -> Result:
+    """The difference in differences, its spillover, and its randomised placebos."""
+    panel, models = inputs.panel, {"window": inputs.windows}
+    if inputs.nearby is not None:
+        models["spillover"] = inputs.windows | {"neighbour": inputs.nearby}
+    fits = {name: panel.fit(settings.estimator, terms) for name, terms in models.items()}
+    for name in (name for fit in fits.values() for name in fit.collinear):
         raise InputError(
             f"The '{name}' window is empty, or is the same for every city on each day."
         )
-    estimates = empirical.stacked(fits)
-    results: dict[str, Any] = {
-        "coef": fits["window"].coef.to_dict(),
-        "se": fits["window"].se.to_dict(),
-        "pre_trend_p_value": _pre_trends(fits["event study"], notes),
-    }
-    tables = {"estimates": estimates, "episodes": episodes}
-    draw = {
-        "event_study": lambda: figures.event_study(estimates, chosen.bin_days),
-        "running_sums": lambda: figures.running_sums(estimates),
-    }
-    actual = fits["window"].coef / fits["window"].se
-    if chosen.placebo_draws:
-        tests, random = AddedTerms(panel, fits["window"], windows), np.random.default_rng(seed)
+    main, tables = fits["window"], {"episodes": inputs.episodes}
+    results = {"coef": main.coef.to_dict(), "se": main.se.to_dict()}
+    if settings.placebo_draws:
+        tests, random = AddedTerms(panel, main, inputs.windows), np.random.default_rng(seed)
         pool = np.arange(len(panel.cities))
         draws = [
             tests.statistics(
-                [
-                    s.randomised(pool, lengths[n], random).window(0, lengths[n])
-                    for n, s in shocks.items()
-                ]
+                inputs.shocks[name].randomised(pool, days, random).window(0, days)
+                for name, days in settings.lengths.items()
             )
-            for _ in range(chosen.placebo_draws)
+            for _ in range(settings.placebo_draws)
         ]
-        placebos = tables["placebos"] = pd.DataFrame(draws, columns=list(shocks))
-        as_large = (placebos.abs() >= actual.abs()).sum()
+        placebos = tables["placebos"] = pd.DataFrame(draws, columns=list(inputs.shocks))
+        as_large = (placebos.abs() >= (main.coef / main.se).abs()).sum()
         results["placebo_p_value"] = ((1 + as_large) / (1 + len(placebos))).to_dict()
-    if chosen.placebo_draws or chosen.shifts:
-        draw["placebos"] = lambda: figures.placebos(estimates, tables.get("placebos"), actual)
-    checks = empirical.worst_checks(fits.values())
-    notes += empirical.fit_notes(fits)
-    return Result("Fundraising", checks, results, tables, draw, notes, solution=fits)
+    return empirical.fitted_part(fits, results=results, tables=tables, notes=inputs.notes)
 
 
-def _models(
-    shocks: Mapping[str, Shocks], lengths: Mapping[str, int], settings: Settings
-) -> dict[str, dict[str, np.ndarray]]:
-    """The windows of each regression. Bin 1 starts on the day of the shock; bin 0 is left out."""
-    width, count = settings.bin_days, settings.bins
-
-    def bins(numbers: range) -> dict[str, np.ndarray]:
-        return {
-            f"{name} bin {number}": shock.window((number - 1) * width, width)
-            for name, shock in shocks.items()
-            for number in numbers
-            if number
-        }
-
-    windows = {name: shock.window(0, lengths[name]) for name, shock in shocks.items()}
-    models = {"window": windows, "event study": bins(range(-count, count + 1))}
-    models["restricted event study"] = bins(range(1, count + 1))
-    for days in settings.running_days:
-        models[f"running {days}"] = {name: shock.window(0, days) for name, shock in shocks.items()}
-    models["overall"] = {name: shock.window(0, np.inf) for name, shock in shocks.items()}
+def _other_windows(inputs: Inputs, settings: Settings) -> Result:
+    shocks = inputs.shocks
+    spans = {f"running {days}": float(days) for days in settings.running_days} | {"overall": np.inf}
+    models = {
+        model: {name: shock.window(0, days) for name, shock in shocks.items()}
+        for model, days in spans.items()
+    }
     for shift in settings.shifts:
-        moved = {f"{name} placebo": s.window(shift, lengths[name]) for name, s in shocks.items()}
-        models[f"shifted {shift}"] = windows | moved
-    return models
-
-
-def _locate(
-    name: str, dates: pd.Series, cities: pd.Index, panel: Panel, notes: list[str]
-) -> Shocks:
-    codes = cities.get_indexer(dates.index)
-    inside = (codes >= 0) & (codes < len(panel.cities))
-    if not inside.any():
-        raise InputError(f"No {name} is in a city of the panel. Check that the names are the same.")
-    if not inside.all():
-        outside = dates.index[~inside].unique()
-        listed = ", ".join(outside[:5]) + "..." * (len(outside) > 5)
-        notes.append(f"{len(outside)} cities of the {name} shock are not in the panel: {listed}.")
-    shape = len(cities), int(panel.rows["day"].max()) + 1
-    return Shocks(codes[codes >= 0], day_numbers(dates)[codes >= 0] - panel.first_day, shape)
-
-
-def _read_borders(
-    source: TableSource, options: TableOptions | None, notes: list[str]
-) -> list[np.ndarray]:
-    table = read_table(source, {"city": "auto", "neighbour": "auto"}, options=options)
-    notes += table.notes
-    return [empirical.as_labels(cells) for _, cells in table.frame.items()]
-
-
-def _next_to(window: np.ndarray, cities: pd.Index, borders: list[np.ndarray]) -> np.ndarray:
-    pairs = np.array([cities.get_indexer(side) for side in borders])
-    nearby = np.zeros_like(window)
-    for one, other in pairs.T[(pairs >= 0).all(axis=0)]:
-        nearby[one] |= window[other]
-        nearby[other] |= window[one]
-    return nearby
-
-
-def _pre_trends(fit: Estimate, notes: list[str]) -> dict[str, float]:
-    """The p-value that every bin before the reference is 0, for each shock and for both."""
-    values = {}
-    for name, pattern in {"outbreak": "outbreak", "policy": "policy", "both": r"\w+"}.items():
-        try:
-            values[name] = fit.wald(list(fit.coef.filter(regex=f"{pattern} bin -").index)).p_value
-        except InputError:
-            notes.append(
-                f"No pre-trend test for {name}: too few bins before it, or too few cities."
-            )
-    return values
+        moved = {f"{k} placebo": shocks[k].window(shift, n) for k, n in settings.lengths.items()}
+        models[f"shifted {shift}"] = inputs.windows | moved
+    return empirical.fitted_part(
+        {name: inputs.panel.fit(settings.estimator, terms) for name, terms in models.items()}
+    )

@@ -8,6 +8,20 @@ from scipy.special import expit
 
 EFFECTS = {"outbreak": -1.0, "policy": 0.73}
 WINDOWS = {"outbreak": 50, "policy": 30}
+FINANCES = {
+    "donation": {"outbreak": -1.33, "policy": 0.244},
+    "cost": {"outbreak": 0.888, "policy": -1.22},
+}
+SELECTION = {
+    "outbreak": {"log_population": 1.0, "population_growth": 0.0},
+    "policy": {"log_population": 0.0, "population_growth": -0.6},
+}
+"""The logit coefficients of being shocked at all."""
+SETTINGS = {
+    "interactions": ("connected", "lockdown"),
+    "selection": " + ".join(SELECTION["outbreak"]),
+    "since": "2019-10-01",
+}
 _CITIES_IN_PROVINCE = 20
 _LAST_DATE, _ONSET = pd.Timestamp("2021-03-31"), pd.Timestamp("2020-01-20")
 
@@ -17,6 +31,8 @@ class Simulated(NamedTuple):
     cases: pd.DataFrame
     policies: pd.DataFrame
     neighbours: pd.DataFrame
+    cities: pd.DataFrame
+    finances: pd.DataFrame
 
 
 def simulate(
@@ -34,9 +50,11 @@ def simulate(
     )
     appeals = onset + random.integers(7, 45, len(urged))
     index = np.zeros((cities, days))
+    within = {name: np.zeros((cities, days)) for name in EFFECTS}
     for name, places, arrivals in (("outbreak", waves, starts), ("policy", urged, appeals)):
         for city, arrival in zip(places, arrivals, strict=True):
             index[city, arrival : arrival + WINDOWS[name]] += EFFECTS[name]
+            within[name][city, arrival : arrival + WINDOWS[name]] = 1
     province = np.arange(cities) // _CITIES_IN_PROVINCE
     index += random.normal(0, 0.2, (province.max() + 1, 7))[province][:, dates.day_of_week]
     index += (
@@ -59,5 +77,21 @@ def simulate(
         "cases": counts.ravel(),
     }
     borders = {"city": np.arange(cities - 1), "neighbour": np.arange(1, cities)}
-    tables = (activities, cases, {"city": urged, "date": dates[appeals]}, borders)
+    # This count has the mean exp(index), so that a Poisson model has the logit's coefficients.
+    activities["count"] = activities["started"] * random.geometric(expit(-index)).ravel()
+    activities["county"] = np.repeat(random.integers(2, size=organisations), days)
+    activities["connected"] = np.repeat(random.random(organisations) < 0.6, days).astype(np.int8)
+    traits = {"city": np.arange(cities), "lockdown": random.beta(6, 4, cities)}
+    # A normal trait whose mean is b higher among the shocked has the logit coefficient b.
+    for trait in SELECTION["outbreak"]:
+        shift = sum(b[trait] * within[name].any(axis=1) for name, b in SELECTION.items())
+        traits[trait] = random.normal(shift)
+    who, when = np.divmod(np.flatnonzero(activities["started"]), days)
+    finances = {"organisation": who, "date": dates[when]}
+    for outcome, effects in FINANCES.items():
+        usual = random.normal(4, 1, organisations)[who] + random.normal(0, 0.5, days)[when]
+        shocked = sum(b * within[name][home[who], when] for name, b in effects.items())
+        finances[outcome] = random.normal(usual + shocked, 2)
+    policies = {"city": urged, "date": dates[appeals]}
+    tables = (activities, cases, policies, borders, traits, finances)
     return Simulated(*map(pd.DataFrame, tables))

@@ -9,11 +9,16 @@ from epiecon.runs.config import DataPath, RunConfig, Section
 from epiecon.runs.memory import require_memory
 from epiecon.runs.result import Result
 from epiecon.studies import empirical
-from epiecon.studies.fundraising import figures
-from epiecon.studies.fundraising.analysis import Settings, fundraising_response
+from epiecon.studies.fundraising import figures, simulation
+from epiecon.studies.fundraising.analysis import fundraising_response
+from epiecon.studies.fundraising.exhibits import EXHIBITS
+from epiecon.studies.fundraising.inputs import Settings
 from epiecon.studies.fundraising.model import Charity, decision_check
-from epiecon.studies.fundraising.simulation import EFFECTS, WINDOWS, simulate
+from epiecon.studies.fundraising.simulation import EFFECTS, WINDOWS
 from epiecon.tables import TableOptions
+
+# Left out: linear models, and logits that are biased by having few days to each fixed effect.
+_TRUE_OF_WINDOWS = ("window", "spillover", "shifted", "by ", "count, poisson", "since", "clustered")
 
 
 class Data(Section):
@@ -21,6 +26,8 @@ class Data(Section):
     cases: DataPath
     policies: DataPath
     neighbours: DataPath | None = None
+    cities: DataPath | None = None
+    finances: DataPath | None = None
     format: TableOptions = TableOptions()
 
 
@@ -37,24 +44,31 @@ class Config(RunConfig):
 
 
 def solve(config: Config) -> Result:
-    settings, charity = dict(config.model), config.charity
+    charity = config.charity
     if config.data:
-        result = fundraising_response(**dict(config.data), seed=config.seed, **settings)
+        result = fundraising_response(**dict(config.data), seed=config.seed, **dict(config.model))
     else:
-        size = config.simulation
-        require_memory(size.organisations * size.days * 5e3, "The simulation", "Make it smaller.")
-        tables = simulate(size.organisations, size.days, np.random.default_rng([config.seed, 1]))
-        result = fundraising_response(*tables, seed=config.seed, **settings)
-        if truth := _truth(result, config.model):
-            result = empirical.with_truth(result, truth)
-        else:
-            result = replace(result, notes=[empirical.SIMULATED, *result.notes])
-    return replace(
+        result = _simulated(config)
+    result = replace(
         result,
         checks=[*result.checks, decision_check(charity)],
         tables={**result.tables, "comparative_statics": charity.comparative_statics()},
         figures={**result.figures, "choice_set": lambda: figures.choice_set(charity)},
     )
+    return empirical.listed(result, EXHIBITS, own_tables=config.data is not None)
+
+
+def _simulated(config: Config) -> Result:
+    size, given = config.simulation, dict(config.model)
+    require_memory(size.organisations * size.days * 5e3, "The simulation", "Make it smaller.")
+    random = np.random.default_rng([config.seed, 1])
+    tables = simulation.simulate(size.organisations, size.days, random)
+    usual = {**simulation.SETTINGS, "robustness": True}
+    given |= {key: value for key, value in usual.items() if given[key] is None}
+    result = fundraising_response(*tables, seed=config.seed, **given)
+    if truth := _truth(result, config.model):
+        return empirical.with_truth(result, truth)
+    return replace(result, notes=[empirical.SIMULATED, *result.notes])
 
 
 def _truth(result: Result, settings: Settings) -> dict[tuple[str, str], float]:
@@ -71,6 +85,13 @@ def _truth(result: Result, settings: Settings) -> dict[tuple[str, str], float]:
             truth[model, term] = (
                 EFFECTS[shock] if 0 < int(number) * width <= WINDOWS[shock] else 0.0
             )
-        elif has_windows and model.startswith(("window", "spillover", "shifted")):
+        elif has_windows and model.startswith(_TRUE_OF_WINDOWS):
             truth[model, term] = EFFECTS.get(term, 0.0)
+        elif has_windows and model in simulation.FINANCES:
+            truth[model, term] = simulation.FINANCES[model][term]
+        elif model.startswith("chance of") and model.endswith("logit"):
+            known = simulation.SELECTION[model.split()[2].rstrip(",")]
+            truth |= (
+                {(model, term): known[term]} if settings.selection is None and term in known else {}
+            )
     return truth

@@ -1,62 +1,39 @@
 """From a panel of visits to the effect of treatment, by each of the paper's models."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-from pydantic import Field
 
-from epiecon.estimators.estimating import estimate
 from epiecon.estimators.result import Estimate
-from epiecon.estimators.sample import Sample
-from epiecon.estimators.syntax import column, quoted
-from epiecon.runs.config import Section, validate
+from epiecon.runs.config import validate
 from epiecon.runs.errors import InputError
 from epiecon.runs.plotting import literal, panels
 from epiecon.runs.result import Result
 from epiecon.studies import empirical
-from epiecon.studies.outpatient.propensity import select_regions
+from epiecon.studies.outpatient import regional
+from epiecon.studies.outpatient.monthly import described, read_monthly
+from epiecon.studies.outpatient.propensity import Selection, select_regions
+from epiecon.studies.outpatient.settings import Settings
+from epiecon.studies.outpatient.visits import fit_model, read_visits, yearly_means
+from epiecon.studies.parts import run_parts
 from epiecon.tables import TableOptions, TableSource
 from epiecon.tables.options import table_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Model = Literal["baseline", "interaction", "capacity", "travel_time", "hurdle", "zinb"]
-_ANNUAL = ("hurdle", "zinb")
-
-
-class Settings(Section):
-    outcome: str = "visits"
-    propensity: str | None = None
-    """Terms of the regions' table."""
-    min_score: float = Field(0.08, ge=0, lt=1)
-    controls: str | None = None
-    interactions: str | None = None
-    """Terms by which the effect of treatment differs."""
-    capacity: str | None = None
-    travel_time: str | None = None
-    margin_years: tuple[int, int] | None = None
-    """A year before treatment and one after, for the extensive and intensive margins."""
-    cluster: str = "person"
-    models: tuple[Model, ...] | None = Field(None, min_length=1)
-    """By default, all for which the settings suffice."""
-
-    def chosen_models(self) -> list[str]:
-        needs = {"interaction": "interactions", "capacity": "capacity"}
-        needs |= {"travel_time": "travel_time"} | dict.fromkeys(_ANNUAL, "margin_years")
-        possible = ["baseline", *(model for model, key in needs.items() if getattr(self, key))]
-        for model in self.models or ():
-            if model not in possible:
-                raise InputError(f"The model '{model}' needs the setting '{needs[model]}'.")
-        return list(self.models or possible)
+Parts = dict[str, Callable[[], Result]]
 
 
 def outpatient_access(
-    visits: TableSource,
+    visits: TableSource | None = None,
     regions: TableSource | None = None,
+    monthly: TableSource | None = None,
     *,
+    seed: int = 0,
     format: TableOptions | Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Result:
@@ -65,121 +42,92 @@ def outpatient_access(
     The result's `solution` maps each model's name to its `Estimate`.
     """
     chosen, options = validate(Settings, settings), table_options(format)
-    models = chosen.chosen_models()
-    if (regions is None) != (chosen.propensity is None):
+    outcomes = dict.fromkeys(chosen.chosen_models(), chosen.outcome)
+    return summarised(study_parts(visits, regions, monthly, outcomes, chosen, seed, options))
+
+
+def study_parts(
+    visits: TableSource | None,
+    regions: TableSource | None,
+    monthly: TableSource | None,
+    outcomes: Mapping[str, str],
+    settings: Settings,
+    seed: int,
+    options: TableOptions | None = None,
+) -> Parts:
+    """`outcomes` names the column of visits for each model. The first is the one described."""
+    if visits is None and monthly is None:
+        raise InputError("The study needs a table of visits, a monthly table, or both.")
+    if (regions is None) != (settings.propensity is None):
         raise InputError("The pre-filter needs both a table of regions and the 'propensity' terms.")
-    numbers = [chosen.outcome, "treated", *filter(None, [chosen.capacity, chosen.travel_time])]
-    sample = empirical.read_rows(
-        visits,
-        options,
-        numbers=numbers + ["year"] * bool(chosen.margin_years),
-        labels=["person", "period", chosen.cluster] + ["region"] * (regions is not None),
-        terms=filter(None, [chosen.controls, chosen.interactions]),
-    )
-    sample.counts(column(chosen.outcome))
-    sample.binary(column("treated"))
-    repeated = pd.Series(sample.codes(("person", "period"))).duplicated().to_numpy()
-    if repeated.any():
-        place = sample.table.where(sample.rows[repeated.argmax()])
-        raise InputError(f"{place}: this person and period appear twice. Add up their visits.")
-    fits, tables, notes = {}, {}, []
-    if regions is not None and chosen.propensity is not None:
+    if monthly is None and (settings.monthly_controls or settings.compared_years):
+        raise InputError("'monthly_controls' and 'compared_years' need a monthly table.")
+    parts: Parts = {}
+    selection = None
+    if regions is not None and settings.propensity is not None:
         listed = empirical.read_rows(
-            regions, options, numbers=["treated"], labels=["region"], terms=[chosen.propensity]
+            regions, options, numbers=["treated"], labels=["region"], terms=[settings.propensity]
         )
-        selection = select_regions(listed, chosen.propensity, chosen.min_score)
-        fits["propensity"], notes = selection.fit, empirical.reading_notes("regions", listed)
-        tables = {"regions": selection.regions, "balance": selection.balance}
-        sample = _within_selection(sample, selection.regions)
-    notes += empirical.reading_notes("visits", sample)
-    panel = empirical.frame_of(sample)
-    annual = _annual(panel, chosen, notes) if set(models) & set(_ANNUAL) else panel
-    fits |= {model: _fit(model, annual if model in _ANNUAL else panel, chosen) for model in models}
-    return summarise(fits, tables, notes)
+        selection = select_regions(listed, settings.propensity, settings.min_score)
+        parts["pre-filter"] = partial(
+            empirical.fitted_part,
+            {"propensity": selection.fit},
+            tables={"regions": selection.regions, "balance": selection.balance},
+            notes=empirical.reading_notes("regions", listed),
+        )
+    if monthly is not None:
+        months = read_monthly(monthly, settings, options)
+        parts["rates"] = partial(described, months, settings)
+        parts["regional"] = partial(_regional, months.totals, selection, settings, seed)
+    if visits is not None:
+        chosen = None if selection is None else selection.regions
+        sample = cache(partial(read_visits, visits, outcomes.values(), chosen, settings, options))
+        panel = cache(lambda: empirical.frame_of(sample()))
+
+        def fitted(model: str) -> Result:
+            own, notes = settings.replace(outcome=outcomes[model]), []
+            notes += empirical.reading_notes("visits", sample())
+            fits = {model: fit_model(model, panel(), own, notes)}
+            tables = {"effects": _effects(fits)}
+            if settings.needs_year and model == next(iter(outcomes)):
+                tables["yearly_means"] = yearly_means(panel(), own)
+            return empirical.fitted_part(fits, tables=tables, notes=notes)
+
+        parts |= {model: partial(fitted, model) for model in outcomes}
+    return parts
 
 
-def summarise(
-    fits: Mapping[str, Estimate], tables: Mapping[str, pd.DataFrame], notes: list[str]
-) -> Result:
-    parts = []
-    for model, fit in fits.items():
-        if model != "propensity":
-            # The paper reports the effect of one minute less.
-            table = fit.percent_effects(change=-1 if model == "travel_time" else 1)
-            wanted = table["term"].str.match(r"(\w+_)?treated(:|$)")
-            wanted[: {"capacity": 2, "travel_time": 1}.get(model, 0)] = True
-            parts.append(table[wanted].assign(model=model))
-    effects = pd.concat(parts, ignore_index=True)[
-        ["model", "term", "percent", "se", "lower", "upper"]
-    ]
+def summarised(parts: Parts) -> Result:
+    result = empirical.gathered_fits("Outpatient access", run_parts(parts).values())
+    effects = result.tables["effects"]
     percent = {
         model: dict(zip(rows["term"], rows["percent"], strict=True))
         for model, rows in effects.groupby("model", sort=False)
     }
-    return Result(
-        "Outpatient access",
-        empirical.worst_checks(fits.values()),
-        {"percent_effect": percent},
-        {"effects": effects, "estimates": empirical.stacked(fits), **tables},
-        {"effects": lambda: _effects_figure(effects)},
-        [*notes, *empirical.fit_notes(fits)],
-        solution=dict(fits),
+    return replace(
+        result,
+        results={"percent_effect": percent},
+        tables={"effects": effects, **result.tables},
+        figures={"effects": partial(_effects_figure, effects)},
     )
 
 
-def _within_selection(sample: Sample, regions: pd.DataFrame) -> Sample:
-    names = empirical.as_labels(sample.table.frame["region"])[sample.rows]
-    groups = regions.set_index("region")["group"].reindex(names).to_numpy(object, na_value="")
-    treated = column("treated")
-    at_odds = (sample.numbers(treated) == 1) & np.isin(groups, ["control", "excluded"])
-    sample.refuse(treated, at_odds, "the table of regions says that this one is never treated")
-    unknown = groups == ""
-    sample = sample.without(unknown, "region not among the usable regions")
-    return sample.without(groups[~unknown] == "excluded", "low propensity score")
+def _regional(
+    totals: pd.DataFrame, selection: Selection | None, settings: Settings, seed: int
+) -> Result:
+    part = regional.regional_effect(totals, selection, settings, seed)
+    return replace(part, tables={**part.tables, "effects": _effects(part.solution)})
 
 
-def _annual(panel: pd.DataFrame, settings: Settings, notes: list[str]) -> pd.DataFrame:
-    """Yearly visits of those who are seen all year, and are treated for all of it or none."""
-    years = settings.margin_years or ()
-    for year in years:
-        if not (panel["year"] == year).any():
-            raise InputError(f"margin_years names {year}, but no row has that year.")
-    grouped = panel[panel["year"].isin(years)].sort_values("period").groupby(["person", "year"])
-    annual, periods = grouped.first(), grouped.size()
-    annual[settings.outcome] = grouped[settings.outcome].sum()
-    whole = (periods == periods.groupby("year").transform("max")) & (
-        grouped["treated"].mean() % 1 == 0
-    )
-    if not whole.all():
-        notes.append(
-            f"Margins: {(~whole).sum():,} partly seen or treated person-years are dropped."
-        )
-    return annual[whole].reset_index()
-
-
-def _fit(model: str, rows: pd.DataFrame, settings: Settings) -> Estimate:
-    treatment = {
-        "interaction": f"treated + treated:({settings.interactions})",
-        "capacity": f"treated + {quoted(settings.capacity or '')}",
-        "travel_time": quoted(settings.travel_time or ""),
-    }.get(model, "treated")
-    formula = f"{quoted(settings.outcome)} ~ {treatment}"
-    controls = f" + {settings.controls}" if settings.controls else ""
-    if model in _ANNUAL:
-        formula += f" + C(year){controls}" + " | person" * (model == "hurdle")
-        fit = estimate(model, rows, formula, cluster=settings.cluster)
-    else:
-        fit = estimate(
-            "poisson", rows, f"{formula}{controls} | person + period", cluster=settings.cluster
-        )
-    key = {"capacity": settings.capacity, "travel_time": settings.travel_time}.get(model)
-    wanted = (key, "treated", "extensive_treated", "intensive_treated")
-    for term in filter(wanted.__contains__, fit.collinear):
-        raise InputError(
-            f"The {model} model cannot tell '{term}' from its fixed effects and controls. "
-            "It must change over time for some people, and not for all alike."
-        )
-    return fit
+def _effects(fits: Mapping[str, Estimate]) -> pd.DataFrame:
+    tables = []
+    for model, fit in fits.items():
+        # The paper reports the effect of one minute less.
+        table = fit.percent_effects(change=-1 if model == "travel_time" else 1)
+        wanted = table["term"].str.match(r"(\w+_)?treated(:|$)")
+        wanted[: {"capacity": 2, "travel_time": 1}.get(model, 0)] = True
+        tables.append(table[wanted].assign(model=model))
+    return pd.concat(tables)[["model", "term", "percent", "se", "lower", "upper"]]
 
 
 def _effects_figure(effects: pd.DataFrame) -> "Figure":

@@ -20,15 +20,15 @@ class Selection(NamedTuple):
     regions: pd.DataFrame
     """region, score, and group: treated, control or excluded."""
     balance: pd.DataFrame
+    traits: pd.DataFrame
+    """The rows that the logit saw, in the order of `regions`."""
 
 
 def select_regions(regions: Sample, terms: str, min_score: float) -> Selection:
     """Every treated region is kept, and each other one whose score exceeds `min_score`."""
     treated = regions.binary(column("treated")) == 1
-    fit = estimate("logit", frame_of(regions), f"treated ~ {terms}")
-    # A region that the logit separates has a score of exactly 0 or 1.
-    scores = treated.astype(float)
-    scores[fit.rows] = fit.fitted
+    traits = frame_of(regions).assign(treated=1.0 * treated)
+    fit, scores = propensity_scores(traits, terms)
     control = ~treated & (scores > min_score)
     if min(control.sum(), treated.sum()) < 2:
         raise InputError(
@@ -40,7 +40,16 @@ def select_regions(regions: Sample, terms: str, min_score: float) -> Selection:
     design = build_design(regions, parse_terms(terms).terms, intercept=False)
     values = pd.DataFrame(design.values, columns=design.names).assign(propensity_score=scores)
     table = pd.DataFrame({"region": names, "score": scores, "group": groups})
-    return Selection(fit, table, _balance(values[treated], values[control], values[~treated]))
+    balance = _balance(values[treated], values[control], values[~treated])
+    return Selection(fit, table, balance, traits)
+
+
+def propensity_scores(traits: pd.DataFrame, terms: str) -> tuple[Estimate, np.ndarray]:
+    """A region that the logit separates has a score of exactly 0 or 1."""
+    fit = estimate("logit", traits, f"treated ~ {terms}")
+    scores = traits["treated"].to_numpy(float, copy=True)
+    scores[fit.rows] = fit.fitted
+    return fit, scores
 
 
 def _balance(treated: pd.DataFrame, control: pd.DataFrame, untreated: pd.DataFrame) -> pd.DataFrame:

@@ -2,18 +2,25 @@
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 from scipy.special import expit
 
 REGIONS, TREATED, QUARTERS, FIRST_YEAR = 157, 20, 20, 2008
 PROPENSITY = "specialist_hours + unemployment + log(town_population)"
 SETTINGS = {
-    "controls": "age_group",
-    "interactions": "age_group + female + chief_town",
+    "controls": "C(age_group)",
+    "interactions": "C(age_group) + female + chief_town",
     "capacity": "capacity",
     "travel_time": "travel_time",
     "margin_years": (2009, 2012),
+    "describe_by": ("female", "age_group"),
+    "monthly_controls": "unemployment",
+    "compared_years": (2010, 2012),
+    "compared_months": (5, 6, 7, 8),
 }
 TRUTH = {
+    ("regional", "treated"): 0.237,
+    ("regional, pre-filtered", "treated"): 0.237,
     ("baseline", "treated"): 0.217,
     ("interaction", "treated"): 0.25,
     ("interaction", "treated:age_group::18-59"): -0.07,
@@ -28,6 +35,7 @@ TRUTH = {
     ("zinb", "treated"): 0.1,
     ("zinb", "inflate_treated"): -0.2,
 }
+_MONTHS = 56
 _AGE_GROUPS = ("60+", "18-59", "0-17")
 
 
@@ -44,6 +52,33 @@ def simulate_regions(random: np.random.Generator) -> pd.DataFrame:
     treated = need >= np.sort(need)[-TREATED]
     columns = {"specialist_hours": hours, "unemployment": unemployment, "town_population": town}
     return pd.DataFrame({"region": np.arange(REGIONS), "treated": 1 * treated, **columns})
+
+
+def simulate_monthly(regions: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """Cases by region, month, age group and whether the patient lives in the chief town."""
+    months = pd.date_range(f"{FIRST_YEAR}-01", periods=_MONTHS, freq="MS")
+    levels = {"region": regions["region"], "month": months, "age_group": sorted(_AGE_GROUPS)}
+    cells = pd.MultiIndex.from_product([*levels.values(), (0, 1)], names=[*levels, "chief_town"])
+    region, month, age, in_town = cells.codes
+    count, ever = len(regions), regions["treated"].to_numpy()
+    treated = ever[region] * (month >= random.integers(32, 53, count)[region])
+    # Both wander, so that errors are correlated within a region.
+    jobless, noise = lfilter([1], [1, -0.8], random.normal(size=(2, count, _MONTHS)))
+    jobless = regions["unemployment"].to_numpy()[:, None] * np.exp(0.05 * jobless)
+    usual = (random.normal(0, 0.15, count) - 0.24 * ever)[:, None] + 0.04 * noise - jobless
+    index = usual[region, month] + 0.1 * np.cos(np.pi * month / 6) + 0.0005 * month
+    index += TRUTH["regional", "treated"] * treated
+    ages = random.dirichlet([55, 170, 60], count) * random.lognormal(10, 0.4, (count, 1))
+    population = np.round(ages[region, age] * np.where(in_town, 0.3, 0.7))
+    cases = random.poisson(population * np.array([2.6, 4.4, 6.8])[age] / 12 * np.exp(index))
+    local = treated * expit(random.normal(-0.8, 0.6, count)[region] + 1.1 * in_town)
+    return cells.to_frame(index=False).assign(
+        treated=treated,
+        cases=cases,
+        local_cases=random.binomial(cases, local),
+        population=population,
+        unemployment=jobless[region, month],
+    )
 
 
 def simulate_visits(

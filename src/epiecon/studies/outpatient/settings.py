@@ -1,0 +1,55 @@
+"""The settings of the study."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from epiecon.runs.config import Section
+from epiecon.runs.errors import InputError
+
+Model = Literal["baseline", "interaction", "capacity", "travel_time", "hurdle", "zinb"]
+Month = Annotated[int, Field(ge=1, le=12)]
+ANNUAL = ("hurdle", "zinb")
+
+
+class Settings(Section):
+    outcome: str = "visits"
+    propensity: str | None = None
+    """Terms of the regions' table."""
+    min_score: float = Field(0.08, ge=0, lt=1)
+    controls: str | None = None
+    interactions: str | None = None
+    """Terms by which the effect of treatment differs."""
+    capacity: str | None = None
+    travel_time: str | None = None
+    margin_years: tuple[int, int] | None = None
+    """A year before treatment and one after, for the extensive and intensive margins."""
+    cluster: str = "person"
+    models: tuple[Model, ...] | None = Field(None, min_length=1)
+    """By default, all for which the settings suffice."""
+    describe_by: tuple[str, ...] | None = None
+    """Columns of the visits, by whose levels the yearly means are also given."""
+    monthly_controls: str | None = None
+    """Terms of the monthly table, such as the unemployment rate."""
+    bootstrap_draws: int = Field(500, ge=0, le=1_000_000)
+    compared_years: tuple[int, int] | None = None
+    """Of the monthly table's rates; by default its first and its last."""
+    compared_months: tuple[Month, ...] = Field(tuple(range(1, 13)), min_length=1)
+
+    @field_validator("describe_by", mode="before")
+    @classmethod
+    def _one_name(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+    @property
+    def needs_year(self) -> bool:
+        return bool(self.margin_years) or self.describe_by is not None
+
+    def chosen_models(self) -> list[str]:
+        needs = {"interaction": "interactions", "capacity": "capacity"}
+        needs |= {"travel_time": "travel_time"} | dict.fromkeys(ANNUAL, "margin_years")
+        possible = ["baseline", *(model for model, key in needs.items() if getattr(self, key))]
+        for model in self.models or ():
+            if model not in possible:
+                raise InputError(f"The model '{model}' needs the setting '{needs[model]}'.")
+        return list(self.models or possible)
