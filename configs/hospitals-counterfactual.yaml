@@ -1,5 +1,5 @@
 # Lives saved by faster roads and more beds, and the path to the new steady state
-kind: hospitals
+extends: hospitals
 
 counterfactual:
   travel_time_factor: 0.65

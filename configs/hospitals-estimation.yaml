@@ -1,5 +1,5 @@
 # Indirect inference on simulated admissions, started far from the truth
-kind: hospitals
+extends: hospitals
 
 simulation:
   admissions: 611575

@@ -6,7 +6,7 @@ from epiecon.hospitals import Model, simulated_economy, steady_state
 
 @pytest.fixture(scope="session")
 def province():
-    return steady_state(Model(), simulated_economy())
+    return steady_state(Model(), simulated_economy(), searches=4)
 
 
 @pytest.fixture

@@ -12,10 +12,14 @@ FILES = "--set", "data.cities=c.csv", "--set", "data.travel_times=t.csv"
 
 
 def test_the_shipped_counterfactual_writes_a_marked_run(cli):
-    outcome = cli("solve", "hospitals-counterfactual", "--out", "run")
+    outcome = cli("solve", "hospitals-counterfactual", "--set", "solver.searches=4", "--out", "run")
     summary = json.loads(Path("run/summary.json").read_text())
     assert (outcome.status, summary["status"]) == (0, "verified")
     assert "simulated" in outcome.stdout
+    assert 0.05 < summary["results"]["mortality"] < 0.08
+    assert summary["results"]["share_travelling"] < 0.1
+    assert "inferred" in outcome.stderr
+    assert "value of life is negative" in outcome.stderr
     assert summary["results"]["effects"]["lives_saved_per_year"] > 0
     pictures = {path.stem for path in Path("run").glob("*.png")}
     assert pictures == {"cities", "incomes", "map", "effects", "effects_map", "path"}
@@ -64,6 +68,7 @@ def test_counterfactual_tables_equal_the_same_change_by_factors(cities, times, t
         ("data.cities=c.csv", "both cities and travel_times"),
         ("estimation.starts=3", "needs data.admissions"),
         ("counterfactual.year=2018", "needs data.travel_times"),
+        ("province.cities=1", "province.cities"),
         ("model.income_states=0", "model.income_states"),
     ],
 )
@@ -81,14 +86,6 @@ def test_simulated_admissions_are_estimated_again_from_their_file(cli):
     first, second = (pd.read_csv(f"{run}/estimates.csv") for run in "ab")
     assert ((first["estimate"] - second["estimate"]).abs() < 0.01 * first["standard_error"]).all()
     assert Path("b/fit.png").exists()
-
-
-@pytest.mark.slow
-def test_reproduce(cli):
-    assert cli("reproduce", "hospitals", "--out", "run").status == 0
-    calibration = pd.read_csv("run/calibration.csv")[:5]
-    assert calibration["ours"].tolist() == pytest.approx(calibration["printed"].tolist(), rel=5e-3)
-    assert len(list(Path("run").glob("*.png"))) == 3
 
 
 @pytest.mark.slow

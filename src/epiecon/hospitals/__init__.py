@@ -5,7 +5,7 @@ from epiecon.hospitals.estimation import Method, estimate
 from epiecon.hospitals.inputs import read_economy
 from epiecon.hospitals.model import HospitalChoice, Subsidy
 from epiecon.hospitals.network import CityNetwork
-from epiecon.hospitals.province import simulated_economy
+from epiecon.hospitals.province import Province, simulated_economy
 from epiecon.hospitals.simulation import simulate_admissions
 from epiecon.hospitals.steady import steady_state
 
@@ -15,6 +15,7 @@ __all__ = [
     "Economy",
     "Method",
     "Model",
+    "Province",
     "Subsidy",
     "compare",
     "estimate",

@@ -1,4 +1,4 @@
-"""Independent tests of a steady state, of a path, and of there being only one equilibrium."""
+"""Independent tests of a steady state, of the others found beside it, and of a path."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,10 +9,10 @@ from epiecon.hospitals.equilibrium import Equilibrium
 from epiecon.hospitals.model import FEWEST_PATIENTS
 from epiecon.hospitals.printed_equations import PrintedEquations
 from epiecon.hospitals.simulation import MONTHS, OUTCOMES, follow
+from epiecon.hospitals.survey import Found
 from epiecon.runs.checks import Check
 
 TOLERANCE = 1e-8
-SAME_EQUILIBRIUM = 1e-6
 STANDARD_ERRORS = 5.0
 _ARRIVAL = 1e-6
 _ADMISSIONS = 200_000
@@ -44,7 +44,7 @@ def path_checks(
     departure = _relative(path[0].sick, before.sick)
     arrival = np.max(
         [
-            patient_gap(path[-1], after),
+            path[-1].gap(after),
             _relative(path[-1].sick, after.sick),
             _relative(path[-1].values, after.values, 1),
         ]
@@ -62,22 +62,29 @@ def path_checks(
     ]
 
 
-def uniqueness_check(states: Sequence[Equilibrium]) -> Check:
-    gaps = [patient_gap(other, states[0]) if other.converged else np.inf for other in states[1:]]
-    return Check(
-        "same equilibrium from several starts",
-        np.max(gaps),
-        SAME_EQUILIBRIUM,
-        f"Largest relative gap in a city's patients among {len(states)} searches.",
-        "The economy has several equilibria, and the results describe the first: starts.csv "
-        "shows how much they differ. Set solver.starts=1 to accept the first."
-        if all(state.converged for state in states)
-        else _UNSOLVED,
-    )
+def largest_residual(state: Equilibrium) -> float:
+    return float(np.max(_errors(state, state.values, state)))
 
 
-def patient_gap(state: Equilibrium, reference: Equilibrium) -> float:
-    return _relative(state.patients, reference.patients)
+def survey_checks(reported: Found, residuals: Sequence[float]) -> list[Check]:
+    return [
+        Check(
+            "stability",
+            1 + reported.growth_rate,
+            1.0,
+            "Largest real part of an eigenvalue of d log(patients who come) / d log(patients "
+            "expected). Below 1, a small disturbance dies out.",
+            "Patients would tip away from this equilibrium. Set solver.equilibrium to the number "
+            "of a stable one in equilibria.csv.",
+        ),
+        Check(
+            "every equilibrium listed",
+            np.max(residuals),
+            TOLERANCE,
+            f"Largest of the four residuals in any of the {len(residuals)} equilibria found.",
+            _UNSOLVED,
+        ),
+    ]
 
 
 def _residual_checks(errors: _Errors) -> list[Check]:

@@ -91,6 +91,14 @@ class Market:
             yield _Block(origins, destinations, first + np.arange(len(origins)), costs[:, None])
             first += step
 
+    def has_options_of(self, other: "Market") -> bool:
+        """Whether both list the same destinations for the same patients, in the same order."""
+        return len(self._blocks) == len(other._blocks) and all(
+            np.array_equal(ours.origins, theirs.origins)
+            and np.array_equal(ours.destinations, theirs.destinations)
+            for ours, theirs in zip(self._blocks, other._blocks, strict=True)
+        )
+
     def expected(self, values: np.ndarray) -> np.ndarray:
         """Next month's values, discounted and averaged over next month's income."""
         return self.model.discount_factor * values @ self.incomes.transition.T

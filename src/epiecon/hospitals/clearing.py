@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from scipy.special import exprel
 
 from epiecon.hospitals.choice import Market
-from epiecon.hospitals.demand import Demand
+from epiecon.hospitals.demand import Demand, Options
 
 _SHARP = 1.0
 """Patients whose scores fall faster than this in log patients get shares of their own."""
@@ -29,14 +29,26 @@ _FAINT = 1e-4
 
 
 class Clearing:
-    """The state of one search. With `lingering`, the sick pile up where recovery is slow."""
+    """The state of one search. With `lingering`, the sick pile up where recovery is slow.
 
-    def __init__(self, market: Market, patients: np.ndarray, *, lingering: bool) -> None:
-        self.patients = patients
+    Steps are bent towards a stable equilibrium, unless `any_stability` is set.
+    """
+
+    def __init__(
+        self, market: Market, patients: np.ndarray, *, lingering: bool, any_stability: bool = False
+    ) -> None:
+        self.patients, self._any_stability = patients, any_stability
         self.keys = np.zeros(0, dtype=int)
         self._shares = np.zeros(0)
         self.market, self._lingering, self.steps = market, lingering, 0
         self._newly_sick = market.economy.population * sum(market.model.incidence)
+
+    def hold(self, *weighted: tuple[Options, float]) -> None:
+        """Start from a mix of these shares, which must be of a market with the same options."""
+        keys = np.concatenate([options.keys for options, _ in weighted])
+        shares = np.concatenate([weight * options.shares for options, weight in weighted])
+        self.keys, places = np.unique(keys, return_inverse=True)
+        self._shares = np.bincount(places, shares)
 
     def excess(self, demand: Demand) -> np.ndarray:
         return np.log(demand.patients / self.patients)
@@ -58,7 +70,8 @@ class Clearing:
         score_slopes, stays, stay_slopes = self._slopes(demand)
         held = np.zeros_like(shares)
         held[np.searchsorted(keys, self.keys)] = self._shares
-        sharp = by_kind(held * score_slopes) < -_SHARP
+        crowding = np.abs(score_slopes) if self._any_stability else -score_slopes
+        sharp = by_kind(held * crowding) > _SHARP
         held = np.where(sharp, np.maximum(held, np.minimum(shares, _ENTRY_SHARE)), shares)
         held = held * listed / by_kind(held) + 1e-300
         gaps = centred(np.where(sharp, scores - np.log(held), 0))
@@ -106,7 +119,7 @@ class Clearing:
         radius = _RADII[self.steps // _STEPS_PER_RADIUS % len(_RADII)]
         # A hospital that is being deserted has a long way to go.
         radius *= np.maximum(1, np.log(self._newly_sick / self.patients))
-        far = np.abs(excess).max() > _CLOSE
+        far = not self._any_stability and np.abs(excess).max() > _CLOSE
         if far:
             drag = np.minimum(np.abs(excess), np.abs(target)).clip(1e-9, 1) / radius
             own = np.maximum(own, cross.diagonal()) + drag

@@ -1,6 +1,6 @@
 """The keys of a config of the kind `hospitals`."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -9,6 +9,7 @@ from epiecon.hospitals.equilibrium import MAX_STEPS
 from epiecon.hospitals.estimation import Method
 from epiecon.hospitals.inputs import MissingPairs, OtherCities
 from epiecon.hospitals.model import Coefficients, HospitalChoice, Subsidy
+from epiecon.hospitals.province import INFERRED_PATIENT_UNIT, Province
 from epiecon.hospitals.simulation import MONTHS
 from epiecon.hospitals.steady import STARTS
 from epiecon.runs.config import DataPath, RunConfig, Section
@@ -37,6 +38,10 @@ class Data(Section):
 
 class Solver(Section):
     starts: int = Field(STARTS, ge=1, le=1000)
+    searches: int | None = Field(None, ge=1, le=1_000_000)
+    """At most, for other equilibria. By default it falls with the number of cities."""
+    equilibrium: int = Field(1, ge=1)
+    """Which of those found is reported in full, and starts the counterfactual."""
     max_steps: int = Field(MAX_STEPS, ge=1)
 
 
@@ -75,10 +80,25 @@ class Estimation(Method):
 class Config(RunConfig):
     model: HospitalChoice = HospitalChoice()
     data: Data = Data()
+    province: Province | None = None
+    """Simulated cities in the units inferred for the paper. Cities under `data` replace it."""
     solver: Solver = Solver()
     counterfactual: Counterfactual | None = None
     simulation: Simulation | None = None
     estimation: Estimation | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _units_go_with_the_province(cls, keys: Any) -> Any:
+        """So a config that puts its own cities into a shipped one keeps the units it had."""
+        if not isinstance(keys, dict) or keys.get("province") is None:
+            return keys
+        model, data = keys.get("model", {}), keys.get("data")
+        if isinstance(data, dict) and data.get("cities") is not None:
+            return keys | {"province": None}
+        if isinstance(model, dict):
+            return keys | {"model": {"patient_unit": INFERRED_PATIENT_UNIT} | model}
+        return keys
 
     @model_validator(mode="after")
     def _one_source_of_admissions(self) -> Self:
@@ -86,4 +106,6 @@ class Config(RunConfig):
             raise ValueError("Give data.admissions or simulation, not both")
         if self.estimation and not (self.simulation or self.data.admissions):
             raise ValueError("An estimation needs data.admissions, or simulation.admissions")
+        if self.data.admissions and self.solver.equilibrium > 1:
+            raise ValueError("The admissions show which equilibrium holds: drop solver.equilibrium")
         return self

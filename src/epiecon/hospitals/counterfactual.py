@@ -62,6 +62,7 @@ def compare(
         added |= _path_tables(before, path)
         drawings["path"] = partial(figures.path, market.economy, added["path"])
     news = [f"In the counterfactual: {n}" for n in changed.notes if n not in baseline.notes]
+    caveats = [baseline.caveat, changed.caveat and f"in the counterfactual {changed.caveat}"]
     return replace(
         baseline,
         checks=checks,
@@ -69,6 +70,7 @@ def compare(
         tables={**added, **baseline.tables},
         figures={**drawings, **baseline.figures},
         notes=[*baseline.notes, *news],
+        caveat="; ".join(filter(None, caveats)),
     )
 
 

@@ -1,6 +1,6 @@
 """The steady state: values, the sick and congestion that all agree."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -9,13 +9,14 @@ import numpy as np
 
 from epiecon.hospitals.choice import Choices, Market
 from epiecon.hospitals.clearing import Clearing
-from epiecon.hospitals.demand import Demand, demand
+from epiecon.hospitals.demand import Demand, Options, demand
 from epiecon.hospitals.model import HospitalChoice, Outcomes
 from epiecon.hospitals.network import CityNetwork
 from epiecon.runs.errors import ConvergenceError
 
 TOLERANCE = 1e-11
 MAX_STEPS = 400
+SAME_EQUILIBRIUM = 1e-6
 _ROUNDING = 1e-9
 """Very sharp choices magnify rounding, so a residual that stalls below this is accepted."""
 
@@ -39,12 +40,14 @@ class Equilibrium:
     log_access: np.ndarray
     residual: float
     steps: int
+    options: Options
+    """The choices that matter, from which a nearby search can start."""
 
     @classmethod
     def found(cls, search: Clearing, month: Demand, healthy: np.ndarray, residual: float) -> Self:
         choices = month.outcomes, month.prospects, month.at_home, month.log_access
         state = search.patients, month.values, healthy, month.sick
-        return cls(search.market, *state, *choices, residual, search.steps)
+        return cls(search.market, *state, *choices, residual, search.steps, month.options)
 
     @property
     def converged(self) -> bool:
@@ -57,6 +60,10 @@ class Equilibrium:
     @property
     def travellers(self) -> np.ndarray:
         return self.sick * (1 - self.at_home)
+
+    def gap(self, reference: "Equilibrium") -> float:
+        """The largest relative difference in a city's patients."""
+        return float(np.abs(self.patients / reference.patients - 1).max())
 
     def choices(self) -> Iterator[Choices]:
         return self.market.choices(self.outcomes, self.values)
@@ -89,16 +96,25 @@ def find_steady_state(
     market: Market, start: np.ndarray | Equilibrium | None = None, max_steps: int = MAX_STEPS
 ) -> Equilibrium:
     """Search from some patient numbers, from another equilibrium, or else from no travel."""
-    model, rule = market.model, partial(_stationary_sick, market)
     if isinstance(start, Equilibrium):
-        search, values = Clearing(market, start.patients, lingering=True), start.values
-    else:
-        patients = home_patients(model, market.economy) if start is None else start
-        search = Clearing(market, patients, lingering=True)
-        myopic = demand(market, patients, np.zeros_like(market.utility), rule, search.keys)
-        values = _policy_values(market, myopic)
-    previous = np.inf
+        return converge(Clearing(market, start.patients, lingering=True), start.values, max_steps)
+    patients = home_patients(market.model, market.economy) if start is None else start
+    search, rule = Clearing(market, patients, lingering=True), partial(_stationary_sick, market)
+    myopic = demand(market, patients, np.zeros_like(market.utility), rule, search.keys)
+    return converge(search, _policy_values(market, myopic), max_steps)
+
+
+@np.errstate(all="ignore")
+def converge(
+    search: Clearing, values: np.ndarray, max_steps: int, known: Sequence[Equilibrium] = ()
+) -> Equilibrium:
+    """Step until all agree, or until the search has all but reached a `known` equilibrium."""
+    market, previous = search.market, np.inf
+    rule = partial(_stationary_sick, market)
     for steps in range(max_steps + 1):
+        for state in known:
+            if np.abs(state.patients / search.patients - 1).max() < SAME_EQUILIBRIUM:
+                return state
         month = demand(market, search.patients, values, rule, search.keys)
         values = _policy_values(market, month)
         revision = (values - month.values) / (1 + np.abs(values))
@@ -115,33 +131,41 @@ def find_steady_state(
     return Equilibrium.found(search, month, market.residents - month.sick.sum(axis=0), residual)
 
 
-def _stationary_sick(market: Market, origins: np.ndarray, still_sick: np.ndarray) -> np.ndarray:
-    """Equations (6) to (8). The healthy are the rest of each income's known residents."""
-    severities = len(still_sick)
+def lasting_sick(market: Market, still_sick: np.ndarray, inflow: np.ndarray) -> np.ndarray:
+    """Equations (6) to (8): the sick that a steady inflow leaves, who are not also healthy."""
     incidence, forward = np.array(market.model.incidence), market.incomes.transition.T
-    health = still_sick[:, None] * np.eye(severities)[..., None, None]
+    health = still_sick[:, None] * np.eye(len(still_sick))[..., None, None]
     health -= incidence[:, None, None, None]
-    moves = health.transpose(2, 0, 1, 3)[:, :, None] * forward[:, None]
-    return _solve_by_city(moves, np.multiply.outer(incidence, market.residents[origins]))
+    return _solve_by_city(health.transpose(2, 0, 1, 3)[:, :, None] * forward[:, None], inflow)
+
+
+def present_values(market: Market, prospects: Outcomes, flow: np.ndarray) -> np.ndarray:
+    """The value of a flow of utility in each state of health, with these prospects for ever."""
+    model, (states, cities, incomes) = market.model, flow.shape[:3]
+    health = np.zeros((cities, states, incomes, states))
+    health[:, 0] = 1 - sum(model.incidence), *model.incidence
+    for severity in range(1, states):
+        health[:, severity, :, 0] = prospects.recovery[severity - 1]
+        health[:, severity, :, severity] = prospects.still_sick[severity - 1]
+    moves = health[..., None] * (model.discount_factor * market.incomes.transition)[:, None]
+    return _solve_by_city(moves, flow)
+
+
+def _stationary_sick(market: Market, origins: np.ndarray, still_sick: np.ndarray) -> np.ndarray:
+    inflow = np.multiply.outer(market.model.incidence, market.residents[origins])
+    return lasting_sick(market, still_sick, inflow)
 
 
 def _policy_values(market: Market, month: Demand) -> np.ndarray:
     """The value of choosing in this way for ever: a Newton step on the Bellman equations."""
-    model, (states, cities, incomes) = market.model, month.values.shape
-    health = np.zeros((cities, states, incomes, states))
-    health[:, 0] = 1 - sum(model.incidence), *model.incidence
-    for severity in range(1, states):
-        health[:, severity, :, 0] = month.prospects.recovery[severity - 1]
-        health[:, severity, :, severity] = month.prospects.still_sick[severity - 1]
-    moves = health[..., None] * (model.discount_factor * market.incomes.transition)[:, None]
     residual = market.earlier_values(month.values, month.log_access) - month.values
-    return month.values + _solve_by_city(moves, residual)
+    return month.values + present_values(market, month.prospects, residual)
 
 
 def _solve_by_city(moves: np.ndarray, constant: np.ndarray) -> np.ndarray:
-    """x = moves @ x + constant over health and income, for each city on its own."""
-    states, cities, incomes = constant.shape
-    size = states * incomes
+    """x = moves @ x + constant over health and income, for each city and any further axis."""
+    by_city = constant.swapaxes(0, 1)
+    cities, size = len(by_city), by_city.shape[1] * by_city.shape[2]
     system = np.eye(size) - moves.reshape(cities, size, size)
-    solution = np.linalg.solve(system, constant.swapaxes(0, 1).reshape(cities, size, 1))
-    return solution.reshape(cities, states, incomes).swapaxes(0, 1)
+    solution = np.linalg.solve(system, by_city.reshape(cities, size, -1))
+    return solution.reshape(by_city.shape).swapaxes(0, 1)

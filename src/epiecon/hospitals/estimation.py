@@ -12,6 +12,7 @@ from epiecon.hospitals import figures
 from epiecon.hospitals.admissions import read_admissions
 from epiecon.hospitals.auxiliary import Regressions
 from epiecon.hospitals.checks import STANDARD_ERRORS
+from epiecon.hospitals.facts import travel_facts
 from epiecon.hospitals.inference import (
     Fit,
     Objective,
@@ -101,9 +102,10 @@ def estimate(
         notes.append(f"Omitted from the regressions, as collinear: {'; '.join(terms)}.")
         moments.loc[omitted, ["data", "standard_error", "model"]] = np.nan
     noise_size = np.abs(noise / moments["standard_error"]).max() * np.sqrt(method.replications)
+    facts = travel_facts(records, economy, {"hours": economy.hours})
     return Result(
         title=f"Hospital choice estimated from {len(records.origin):,} admissions",
-        checks=estimation_checks(linear, best.point - second.point, noise_size),
+        checks=[*estimation_checks(linear, best.point - second.point, noise_size), *facts.checks],
         results={
             "coef": by_name["estimate"].to_dict(),
             "se": by_name["standard_error"].to_dict(),
@@ -113,9 +115,9 @@ def estimate(
             "j_p_value": float(chdtrc(linear.spare_moments, linear.j_statistic)),
             "objective_by_start": [fit.objective for fit in fits],
         },
-        tables={"estimates": parameters, "moments": moments},
-        figures={"fit": partial(figures.fit, economy, moments)},
-        notes=notes,
+        tables={"estimates": parameters, "moments": moments, **facts.tables},
+        figures={"fit": partial(figures.fit, economy, moments), **facts.figures},
+        notes=[*notes, *facts.notes],
         solution=state,
     )
 

@@ -24,12 +24,35 @@ def cities(state: Equilibrium) -> "Figure":
     economy, table = state.market.economy, tables.city_table(state)
     figure, axes = panels(_title("Sick residents, by their city's beds", economy), columns=2)
     for axis, (column, label) in zip(axes, _RATES, strict=True):
-        axis.scatter(economy.beds, 100 * table[column], s=16, alpha=0.7)
-        axis.set(xscale="log", xlabel="Beds", ylabel=label)
-        axis.xaxis.set_minor_formatter("")
-        axis.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
-        axis.xaxis.set_major_formatter("{x:,.0f}")
-        axis.tick_params(axis="x", labelrotation=30)
+        _against_beds(axis, economy, table[column], label)
+    return figure
+
+
+def travel_by_beds(economy: CityNetwork, table: pd.DataFrame) -> "Figure":
+    figure, (home, away) = panels(_title("Medical travel and beds", economy), columns=2)
+    _against_beds(home, economy, table["share_travelling"], "Residents treated elsewhere (%)")
+    received = table["share_of_travellers_received"]
+    _against_beds(away, economy, received, "Share of all travellers received (%)")
+    return figure
+
+
+def travel_by_income(economy: CityNetwork, table: pd.DataFrame) -> "Figure":
+    title = _title("Medical travel by income and severity; areas show admissions", economy)
+    figure, (axis,) = panels(title, size=(7.0, 4.0))
+    for severity, bins in table.groupby("severity"):
+        logs, shares, counts = (
+            bins["log_income"],
+            100 * bins["share_travelling"],
+            bins["admissions"],
+        )
+        areas = 4 + 60 * counts / table["admissions"].max()
+        dots = axis.scatter(logs, shares, areas, alpha=0.6, label=f"Severity {severity}")
+        if len(bins) > 1:
+            line = np.polyval(np.polyfit(logs, shares, 1, w=np.sqrt(counts)), logs)
+            axis.plot(logs, line, color=dots.get_facecolor()[0])
+    axis.set(xlabel="Log monthly income", ylabel="Treated in another city (%)")
+    axis.set_ylim(bottom=-3 * table["share_travelling"].max())
+    axis.legend(frameon=False)
     return figure
 
 
@@ -101,6 +124,15 @@ def fit(economy: CityNetwork, moments: pd.DataFrame) -> "Figure":
     gaps.tick_params(axis="y", labelsize=8)
     gaps.invert_yaxis()
     return figure
+
+
+def _against_beds(axis: Any, economy: CityNetwork, shares: pd.Series, label: str) -> None:
+    axis.scatter(economy.beds, 100 * shares, s=16, alpha=0.7)
+    axis.set(xscale="log", xlabel="Beds", ylabel=label)
+    axis.xaxis.set_minor_formatter("")
+    axis.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+    axis.xaxis.set_major_formatter("{x:,.0f}")
+    axis.tick_params(axis="x", labelrotation=30)
 
 
 def _income_bars(axis: Any, table: pd.DataFrame, column: str, label: str) -> None:

@@ -22,14 +22,15 @@ __all__ = ["Config", "solve"]
 
 
 def solve(config: Config) -> Result:
-    economy, scenario = _economy(config.data), config.counterfactual
+    economy, scenario = _economy(config), config.counterfactual
     changed = _changed(economy, config.data, scenario) if scenario else economy
     settings: dict[str, Any] = {**dict(config.solver), "seed": config.seed}
+    onward = settings | {"equilibrium": 1}  # the one that its starting point leads to
 
     admissions = _simulated_admissions(config, economy) if config.simulation else None
     if config.estimation or config.data.admissions:
         fit = _estimate(config, economy, admissions)
-        result = steady_state(fit.solution.market.model, economy, near=fit.solution, **settings)
+        result = steady_state(fit.solution.market.model, economy, near=fit.solution, **onward)
         result = _with_estimates(result, fit)
     else:
         result = steady_state(config.model, economy, **settings)
@@ -39,7 +40,7 @@ def solve(config: Config) -> Result:
         result = replace(result, tables=tables, notes=[*result.notes, note])
     if scenario is None:
         return result
-    after = steady_state(result.solution.market.model, changed, near=result.solution, **settings)
+    after = steady_state(result.solution.market.model, changed, near=result.solution, **onward)
     return compare(
         result, after, months=scenario.months, statistical_life=scenario.statistical_life
     )
@@ -54,9 +55,10 @@ def with_truth(fit: Result, truth: HospitalChoice) -> Result:
     return replace(fit, tables={**fit.tables, "estimates": table})
 
 
-def _economy(data: Data) -> CityNetwork:
+def _economy(config: Config) -> CityNetwork:
+    data = config.data
     if data.cities is None or data.travel_times is None:
-        return simulated_economy()
+        return config.province.draw() if config.province else simulated_economy()
     return read_economy(
         data.cities,
         data.travel_times,
@@ -86,7 +88,8 @@ def _changed(economy: CityNetwork, data: Data, scenario: Counterfactual) -> City
 def _simulated_admissions(config: Config, economy: CityNetwork) -> pd.DataFrame:
     """Incomes are in the units of the table of cities, so the two can be read back together."""
     assert config.simulation is not None
-    truth = steady_state(config.model, economy, starts=1, max_steps=config.solver.max_steps)
+    solver = config.solver.replace(starts=1) if config.solver.equilibrium == 1 else config.solver
+    truth = steady_state(config.model, economy, **dict(solver), seed=config.seed)
     size, months = config.simulation.admissions, config.simulation.months
     table = simulate_admissions(truth.solution, size, months=months, seed=config.seed)
     return table.assign(income=table["income"] * config.data.income_unit)

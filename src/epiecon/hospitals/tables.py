@@ -1,12 +1,13 @@
 """A month of an economy as tables and headline numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from epiecon.hospitals.checks import patient_gap
+from epiecon.hospitals.checks import largest_residual
 from epiecon.hospitals.equilibrium import Equilibrium
+from epiecon.hospitals.survey import Found
 
 MONTHS_A_YEAR = 12
 SMALLEST_FLOW = 1e-9
@@ -57,13 +58,33 @@ def flow_table(state: Equilibrium) -> pd.DataFrame:
     )
 
 
-def start_table(names: Sequence[str], states: Sequence[Equilibrium]) -> pd.DataFrame:
+def start_table(starts: Mapping[str, Equilibrium]) -> pd.DataFrame:
+    first = next(iter(starts.values()))
     return pd.DataFrame(
         {"start": name, "converged": state.converged, "steps": state.steps}
-        | {"gap_to_first": patient_gap(state, states[0])}
+        | {"gap_to_first": state.gap(first)}
         | totals(state)
-        for name, state in zip(names, states, strict=True)
+        for name, state in starts.items()
     )
+
+
+def equilibrium_tables(equilibria: Sequence[Found]) -> dict[str, pd.DataFrame]:
+    numbered = dict(enumerate(equilibria, 1))
+    overview = pd.DataFrame(
+        {"equilibrium": number, "stable": not found.unstable_directions}
+        | totals(found.state)
+        | {
+            "gap_to_first": found.state.gap(equilibria[0].state),
+            "growth_rate": found.growth_rate,
+            "unstable_directions": found.unstable_directions,
+            "largest_residual": largest_residual(found.state),
+            "found_by": found.route,
+        }
+        for number, found in numbered.items()
+    )
+    cities = {number: city_table(found.state) for number, found in numbered.items()}
+    by_city = pd.concat(cities, names=["equilibrium"]).reset_index(0).reset_index(drop=True)
+    return {"equilibria": overview, "equilibria_by_city": by_city}
 
 
 def variance_parts(state: Equilibrium) -> dict[str, float]:

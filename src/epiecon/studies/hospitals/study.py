@@ -5,95 +5,141 @@ simulated province instead, and cannot be expected to match.
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from epiecon.hospitals.counterfactual import STATISTICAL_LIFE, compare, labelled
+from epiecon.hospitals.admissions import read_admissions
+from epiecon.hospitals.counterfactual import STATISTICAL_LIFE, labelled
 from epiecon.hospitals.estimation import estimate
+from epiecon.hospitals.facts import travel_facts
 from epiecon.hospitals.model import HospitalChoice
 from epiecon.hospitals.network import CityNetwork
-from epiecon.hospitals.province import simulated_economy
+from epiecon.hospitals.province import INFERRED_PATIENT_UNIT, Province
 from epiecon.hospitals.run import with_truth
 from epiecon.hospitals.simulation import simulate_admissions
 from epiecon.hospitals.steady import steady_state
+from epiecon.hospitals.tables import MONTHS_A_YEAR
 from epiecon.runs.checks import Check
 from epiecon.runs.config import RunConfig
 from epiecon.runs.result import Result
+from epiecon.studies.exhibits import with_exhibits
+from epiecon.studies.hospitals import printed, scenarios
+from epiecon.studies.parts import gathered, run_parts
 
-_ADMISSIONS = 611_575
-_HOURS_2010, _BEDS_2010 = 14.6 / 9.5, 3930 / 9209
-"""The paper's national means of 2010, over those of 2018."""
-_TABLE_2_ERRORS = (
-    *(0.030, 0.052, 0.031),
-    *(0.063, 0.022, 0.050, 0.071, 0.027, 0.076),
-    *(1.543, 0.868, 0.942, 0.374, 0.612, 0.150),
-)
-_TABLES_A2_TO_A4 = (
-    *(-0.024, 0.008, -0.008, 0.002),
-    *(-5.187, -2.012, 0.042, -0.017),
-    *(0.879, 0.005, -0.013, -0.009, 0.006, -0.012),
-    *(0.889, 0.005, -0.009, -0.172, 0.046, -0.071),
-)
-_TABLE_3 = {"2010": (-3.08, -9.88, -9.01, -0.85, -0.01), "2018": (-2.01, -1.82, -2.17, 0.35, 0.0)}
+_TITLE = "Li, Ma, Ong, Yan and Yi (2026): hospital choice"
+_MODEL = HospitalChoice(patient_unit=INFERRED_PATIENT_UNIT)
+_QUICKER_BY_RAIL = 0.15
+"""The share of the simulated pairs of cities."""
 _NOTES = (
     "The paper's admissions and tertiary beds are not public, so its empirical tables cannot be "
-    "reproduced. Columns named 'simulated' come from a simulated province of 21 cities.",
+    "reproduced. Columns named 'simulated' come from a simulated province.",
+    "The paper states no units. Its patient unit, and a wage at which its travel fee binds, are "
+    "inferred from its tables. The constants of Tables A2 to A4 depend on them.",
     "Table 2 is the truth from which the admissions were drawn. Our standard errors use the full "
     "covariance of the moments, and the paper's only its diagonal.",
-    "The printed Table 3 is for 263 real cities. Ours scales the province's travel times and beds "
-    "by the paper's national means.",
-    "The paper does not state its units, on which the constants of Tables A2 to A4 depend.",
+    "For Table 3 and the expansion of beds, the province's travel times and beds are scaled by the "
+    "paper's national means of 2010 and 2018. Patients who value life negatively use faster roads "
+    "to reach deadlier hospitals, so these can raise mortality.",
 )
 
 
 class Config(RunConfig):
-    pass
+    province: Province = Province()
 
 
 def solve(config: Config) -> Result:
-    model, economy, seed = HospitalChoice(), simulated_economy(), config.seed
-    truth = steady_state(model, economy, seed=seed)
-    admissions = simulate_admissions(truth.solution, _ADMISSIONS, seed=seed)
-    blank = [(0, 0, 0)] * model.severities
-    start = model.replace(
+    economy, seed = config.province.draw(), config.seed
+    truth = cache(lambda: steady_state(_MODEL, economy, seed=seed))
+    sample = cache(lambda: simulate_admissions(truth().solution, printed.ADMISSIONS, seed=seed))
+    base = cache(lambda year: scenarios.baseline(_MODEL, economy, year, seed))
+    parts = run_parts(
+        {
+            "facts": lambda: _facts(truth(), sample(), seed),
+            "estimation": lambda: _estimation(economy, sample(), seed),
+            "roads 2010": lambda: scenarios.faster_travel(base("2010"), economy, "2010", seed),
+            "beds": lambda: scenarios.more_beds(base("2010"), economy, seed),
+            "roads 2018": lambda: scenarios.faster_travel(base("2018"), economy, "2018", seed),
+        }
+    )
+    whole = gathered(_TITLE, parts.values())
+    bases = {year: parts[f"roads {year}"] for year in printed.TABLE_3}
+    words = scenarios.differences(bases)
+    changes = {f"base_{year}": part.results["mortality_change"] for year, part in bases.items()}
+    beds = scenarios.bed_expansion(bases["2010"], parts["beds"])
+    whole = replace(
+        whole,
+        results={**parts["estimation"].results, "simulated_mortality_change": changes},
+        tables={"calibration": _calibration(_MODEL), **whole.tables, "bed_expansion": beds},
+        notes=[
+            *_NOTES,
+            *(f"{key.replace('_', ' ').title()}. {text}" for key, text in words.items() if text),
+            *whole.notes,
+        ],
+    )
+    return with_exhibits(whole, printed.exhibits(**words), "a simulated province")
+
+
+def _facts(truth: Result, sample: pd.DataFrame, seed: int) -> Result:
+    economy = truth.solution.market.economy
+    admissions, _ = read_admissions(sample, _MODEL, economy)
+    years = (sample["month"].to_numpy() - 1) // MONTHS_A_YEAR
+    facts = travel_facts(admissions, economy, _modes(economy.hours, seed), years)
+    table_1 = facts.tables["gravity"].rename(
+        columns={"elasticity": "simulated", "standard_error": "simulated_standard_error"}
+    )
+    rows = [(*key, *numbers) for key, numbers in printed.TABLE_1.items()]
+    columns = ["estimator", "travel_time", "printed", "printed_standard_error"]
+    renamed = {"figure_3": "travel_by_beds", "figure_4": "travel_by_income"}
+    return Result(
+        "",
+        [*labelled("province", truth.checks), *facts.checks],
+        {},
+        {
+            "table_1": pd.DataFrame(rows, columns=columns).merge(table_1, how="left"),
+            "table_A1": _table_a1(economy, sample),
+            "groups": truth.tables["groups"],
+            **{name: facts.tables[key] for name, key in renamed.items()},
+        },
+        {name: facts.figures[key] for name, key in renamed.items()},
+        [*(n for n in truth.notes if "equilibria.csv" not in n), *facts.notes],
+        caveat=truth.caveat and f"in the province {truth.caveat}",
+    )
+
+
+def _modes(hours: np.ndarray, seed: int) -> dict[str, np.ndarray]:
+    """Patients take the quicker mode. The other is slower at random, by Table A1's mean gap."""
+    random = np.random.default_rng([seed, 1])
+    draws = np.triu(random.uniform(size=(2, *hours.shape)))
+    chance, delay = draws + draws.swapaxes(1, 2)
+    by_rail, modes = chance < _QUICKER_BY_RAIL, {"minimum": hours}
+    for mode, slower in (("rail", ~by_rail), ("road", by_rail)):
+        extra = hours * delay * slower
+        gap = printed.MEAN_HOURS[mode] - printed.MEAN_HOURS["minimum"]
+        modes[mode] = hours + extra * gap / (extra.mean() or 1)
+    return modes
+
+
+def _estimation(economy: CityNetwork, sample: pd.DataFrame, seed: int) -> Result:
+    blank = [(0, 0, 0)] * _MODEL.severities
+    start = _MODEL.replace(
         taste_scale=1, travel_intercept=1, travel_slope=0.05, recovery=blank, death=blank
     )
-    fit = with_truth(estimate(start, economy, admissions, seed=seed), model)
-    roads = {
-        "2010": _better_roads(model, replace(economy, beds=economy.beds * _BEDS_2010), seed),
-        "2018": _better_roads(model, economy, seed),
-    }
-    table_2 = _table_2(fit.tables["estimates"])
-    checks = [recovery_check(fit.tables["estimates"]), *labelled("estimation", fit.checks)]
-    for year, result in roads.items():
-        checks += labelled(f"{year} base", result.checks)
-    moments = fit.tables["moments"].rename(columns={"data": "simulated"})
+    fit = with_truth(estimate(start, economy, sample, seed=seed), _MODEL)
+    recovered, moments = recovery_check(fit.tables["estimates"]), fit.tables["moments"]
     return Result(
-        title="Li, Ma, Ong, Yan and Yi (2026): hospital choice",
-        checks=checks,
-        results={
-            "largest_error_in_standard_errors": checks[0].value,
-            "simulated_mortality_change": {
-                f"base_{year}": result.results["effects"]["mortality_change"]
-                for year, result in roads.items()
-            },
-        },
-        tables={
-            "calibration": _calibration(model),
-            "table_2": table_2,
-            "table_3": pd.concat([_table_3(*item) for item in roads.items()], ignore_index=True),
-            "table_A1": _table_a1(economy, admissions),
+        "",
+        [recovered, *labelled("estimation", fit.checks)],
+        {"largest_error_in_standard_errors": recovered.value},
+        {
+            "table_2": _table_2(fit.tables["estimates"]),
             "tables_A2_to_A4": moments[["regression", "term"]].assign(
-                printed=_TABLES_A2_TO_A4, simulated=moments["simulated"]
+                printed=printed.TABLES_A2_TO_A4, simulated=moments["data"]
             ),
-            **{f"variance_{year}_base": r.tables["variance"] for year, r in roads.items()},
         },
-        figures={
-            **{f"figures_6_to_8_{year}_base": r.figures["effects"] for year, r in roads.items()},
-            "figure_A2": fit.figures["fit"],
-        },
-        notes=[*_NOTES, *fit.notes],
+        {"figure_A2": fit.figures["fit"]},
+        fit.notes,
     )
 
 
@@ -106,11 +152,6 @@ def recovery_check(estimates: pd.DataFrame) -> Check:
         "Largest error of an identified parameter, in standard errors.",
         "By chance alone, one of 15 parameters is this far out in up to 4% of samples.",
     )
-
-
-def _better_roads(model: HospitalChoice, economy: CityNetwork, seed: int) -> Result:
-    before = steady_state(model, replace(economy, hours=economy.hours * _HOURS_2010), seed=seed)
-    return compare(before, steady_state(model, economy, near=before.solution, seed=seed))
 
 
 def _calibration(model: HospitalChoice) -> pd.DataFrame:
@@ -133,20 +174,11 @@ def _calibration(model: HospitalChoice) -> pd.DataFrame:
 def _table_2(estimates: pd.DataFrame) -> pd.DataFrame:
     return estimates[["parameter"]].assign(
         printed=estimates["truth"],
-        printed_standard_error=_TABLE_2_ERRORS,
+        printed_standard_error=printed.TABLE_2_ERRORS,
         simulated=estimates["estimate"],
         simulated_standard_error=estimates["standard_error"],
         weakly_identified=estimates["weakly_identified"],
     )
-
-
-def _table_3(year: str, result: Result) -> pd.DataFrame:
-    effects = result.results["effects"]
-    saved = {"all": effects["lives_saved_per_year"], **effects["lives_saved_by_group"]}
-    names = ["Change in mortality, %", *(f"Change in deaths, thousands: {g}" for g in saved)]
-    ours = [100 * effects["mortality_change"], *(-lives / 1000 for lives in saved.values())]
-    columns = {"quantity": names, "printed": _TABLE_3[year], "simulated": ours}
-    return pd.DataFrame({"base": year} | {key: pd.Series(cells) for key, cells in columns.items()})
 
 
 def _table_a1(economy: CityNetwork, admissions: pd.DataFrame) -> pd.DataFrame:
@@ -160,6 +192,7 @@ def _table_a1(economy: CityNetwork, admissions: pd.DataFrame) -> pd.DataFrame:
             (admissions["origin"] != admissions["destination"]).mean(),
         ),
         ("Beds, 10,000", 0.923, economy.beds.mean() / 1e4),
+        ("Beds, 10,000: standard deviation", 1.060, economy.beds.std(ddof=1) / 1e4),
         ("Population, 10,000", 466.056, economy.population.mean() / 1e4),
         ("Travel time, hours", 4.272, economy.hours.mean()),
     ]
