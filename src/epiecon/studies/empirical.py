@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -156,7 +157,10 @@ def with_truth(result: Result, truth: Mapping[tuple[str, str], float]) -> Result
         title=f"{result.title} (simulated data)",
         checks=[*result.checks, check],
         tables={"truth": table, **result.tables},
-        figures={**result.figures, "truth": lambda: _truth_figure(table)},
+        figures={
+            **{name: partial(_marked, draw) for name, draw in result.figures.items()},
+            "truth": partial(_truth_figure, table),
+        },
         notes=[SIMULATED, *result.notes],
     )
 
@@ -167,12 +171,18 @@ def draw_intervals(axis: Any, places: np.ndarray, table: pd.DataFrame, **style: 
     axis.axhline(0, color="0.6", linewidth=0.8)
 
 
+def _marked(draw: Callable[[], "Figure"]) -> "Figure":
+    figure = draw()
+    figure.text(0.995, 0.005, "Simulated data", ha="right", va="bottom", size=8, color="0.4")
+    return figure
+
+
 def _truth_figure(table: pd.DataFrame) -> "Figure":
-    figure, (axis,) = panels("Estimates and the truth, on simulated data", size=(6, 4.5))
-    for model, rows in table.groupby("model", sort=False):
-        margin = rows["upper"] - rows["estimate"]
-        axis.errorbar(rows["truth"], rows["estimate"], margin, fmt=".", label=literal(model))
+    figure, (axis,) = panels("Estimates and the truth, on simulated data", size=(8, 4.8))
+    for number, (model, rows) in enumerate(table.groupby("model", sort=False)):
+        margin, marker = rows["upper"] - rows["estimate"], ".x+"[number // 10 % 3]  # 10 colours
+        axis.errorbar(rows["truth"], rows["estimate"], margin, fmt=marker, label=literal(model))
     axis.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
     axis.set(xlabel="True coefficient", ylabel="Estimate and 95% interval")
-    axis.legend(frameon=False, fontsize="small")
+    axis.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     return figure

@@ -122,7 +122,7 @@ def second_stage(
     if day is None and 0 < of_areas.sum() < len(of_areas):
         for name, chosen in {"hospital terms": ~of_areas, "geographic terms": of_areas}.items():
             kept = np.flatnonzero([True, *chosen])
-            names, origins = ([each[i] for i in kept] for each in (design.names, design.origins))
+            names, origins = [design.names[i] for i in kept], [design.origins[i] for i in kept]
             part = replace(design, values=design.values[:, kept], names=names, origins=origins)
             nested[name] = fitted(part)
     traits = pd.DataFrame(design.values, rows, design.names)[fit.coef.index[1:]]
