@@ -136,7 +136,7 @@ def test_a_run_uses_its_estimates_and_reads_them_back(tmp_path):
     assert first.verified
     assert 0 < abs(first.results["parameters"]["road_costs"]["regular"] - 0.074) < 0.005
     folder = {"data.folder": tmp_path / "run", "ranking.enabled": False}
-    assert "were not used" in epiecon.solve("roads", folder).notes[0]
+    assert "were not used" in " ".join(epiecon.solve("roads", folder).notes)
     again = epiecon.solve("roads", folder | {"estimation.enabled": True})
     for name in ("estimates", "validation"):
         pd.testing.assert_frame_equal(again.tables[name], first.tables[name], rtol=1e-4)

@@ -1,5 +1,7 @@
 import json
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -64,3 +66,12 @@ def test_examples(data_folder, tmp_path, name, nodes):
     assert len(result.solution.country.network.nodes) == nodes
     assert result.tables["ranking"]["net_return_percent"].dropna().is_monotonic_decreasing
     assert result.results["ranking"]["mean_error_percent"]["rerouted"] < 3
+
+
+@pytest.mark.slow
+def test_expressways_everywhere_narrow_the_wages_of_chinas_cities(data_folder, tmp_path):
+    command = [sys.executable, EXAMPLES / "roads_china_wages.py", data_folder, tmp_path]
+    lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
+    rows = {name: values for name, *values in map(str.split, lines)}
+    assert rows["verified"] == ["True", "True"]
+    assert float(rows["dispersion_points"][1]) < -1

@@ -70,10 +70,11 @@ class Calibration:
                     "table. Their regional shares are matched."
                 )
         if self.model.migration == "free":
-            moves = self.baseline.equilibrium.workers - self.fitted.equilibrium.workers
+            before, after = (o.equilibrium.workers[o.home] for o in (self.fitted, self.baseline))
             notes.append(
-                f"With free migration, {np.abs(moves).sum() / 2:.0%} of workers move before any "
-                "project is valued. free-with-amenities keeps them where the data have them."
+                f"With free migration, {np.abs(after - before).sum() / 2:.0%} of workers move "
+                f"before any project is valued, and the largest region then holds {after.max():.0%}"
+                ". free-with-amenities keeps them where the data have them."
             )
         if self.model.migration == "none" and self.model.housing_share:
             notes.append("model.housing_share has no effect, since model.migration is none.")

@@ -22,7 +22,7 @@ EXHIBITS = (
         "Traffic without regional specialization",
         ["specialization"],
         private=_ECONOMY,
-        why="Simulated industries do not cluster as China's do, so the changes are local.",
+        why="Ours rises on nearly all links. In the paper it falls on those to the energy regions.",
     ),
     Exhibit("Figure 8", "The large projects", ["projects_map"], private=_MAPS),
     Exhibit(
@@ -80,7 +80,13 @@ EXHIBITS = (
         why="Exports respond as printed only if the alternative mode pays its way to the nearest "
         "port. The dispersion of wages rises where richer cities gain more, as simulated ones do.",
     ),
-    Exhibit("Table 10", "Gains in restricted models", ["comparison"], private=_ECONOMY),
+    Exhibit(
+        "Table 10",
+        "Gains in restricted models",
+        ["comparison"],
+        private=_ECONOMY,
+        why="Leaving out specialization raises our gain a little, and lowers the paper's.",
+    ),
     Exhibit(
         "Table 11",
         "Costs and benefits of large projects",

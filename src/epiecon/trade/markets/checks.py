@@ -12,6 +12,8 @@ from epiecon.trade.markets.equilibrium import Equilibrium, adjust_state, gatheri
 
 TOLERANCE = 1e-8
 _NUDGE = 1e-4
+_PRECISIONS = 1e-4, 1e-6
+"""Of the growth of a nudge. The finer serves where the rougher leaves the verdict in doubt."""
 _NEGLIGIBLE = 1e-6
 """A market smaller than this share of its region's wages is measured against that share."""
 _EMPTIED = 0.1
@@ -86,7 +88,11 @@ def stability_check(equilibrium: Equilibrium) -> Check:
     jacobian = LinearOperator((point.size,) * 2, response, dtype=float)
     first = np.random.default_rng(0).normal(size=point.size)
     try:
-        growth = eigs(jacobian, 1, which="LR", v0=first, ncv=40, tol=1e-4, maxiter=100)[0][0].real
+        for precision in _PRECISIONS:
+            found, _ = eigs(jacobian, 1, which="LR", v0=first, ncv=40, tol=precision, maxiter=100)
+            growth = found[0].real
+            if abs(growth - 1) > 10 * precision:
+                break
     except ArpackNoConvergence:
         growth = np.nan
     meaning = "Largest factor by which a nudge grows in a round of adjustment."
