@@ -60,7 +60,7 @@ def race() -> pd.DataFrame:
         ("Appendix C.1, vectorised", plain.value, plain.seconds),
         ("epiecon, one search", search.value.steps, search.seconds),
         (
-            "epiecon, four starts, stability, checks and tables",
+            "epiecon, four starts, checks and tables",
             whole.value.tables["starts"]["steps"].sum(),
             whole.seconds,
         ),

@@ -19,7 +19,7 @@ from epiecon.runs.result import Result
 
 STATISTICAL_LIFE = 4.76e6
 """The paper's value, in yuan of 2019."""
-_BYTES_PER_KIND_AND_MONTH = 200
+_BYTES_PER_KIND_AND_MONTH = 600
 
 
 def compare(
