@@ -50,6 +50,7 @@ def run(data: Path, out: Path) -> epiecon.Result:
         "data.income_unit": YUAN_PER_UNIT,
         "data.other_cities": "ignore",  # the roads also join cities with no count of beds
         "data.missing_pairs": "unreachable",  # no road leads to the island of Hainan
+        "model.patient_unit": 100_000,  # inferred for the paper's outcome parameters
         "counterfactual.travel_time_factor": KM_PER_HOUR_BEFORE / KM_PER_HOUR_AFTER,
         "counterfactual.months": 24,
     }

@@ -1,7 +1,7 @@
 """Following an equilibrium while its economy changes little by little into another."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def _moved(state: Equilibrium, market: Market, max_steps: int, *known: Equilibri
 
 @np.errstate(divide="ignore")
 def _blend(old: Market, new: Market, share: float) -> Market:
-    def mixed(first: np.ndarray | float, last: np.ndarray | float) -> np.ndarray:
+    def mixed(first: Any, last: Any) -> np.ndarray:
         return first + share * np.subtract(last, first)
 
     numbers = {
@@ -60,7 +60,7 @@ def _blend(old: Market, new: Market, share: float) -> Market:
         if isinstance(value, float | tuple)
     }
     before, after = old.economy, new.economy
-    sizes = {
+    sizes: dict[str, Any] = {
         key: mixed(getattr(before, key), getattr(after, key))
         for key in ("population", "income", "beds")
     }

@@ -39,7 +39,7 @@ class Clearing:
     ) -> None:
         self.patients, self._any_stability = patients, any_stability
         self.keys = np.zeros(0, dtype=int)
-        self._shares = np.zeros(0)
+        self._shares: np.ndarray = np.zeros(0)
         self.market, self._lingering, self.steps = market, lingering, 0
         self._newly_sick = market.economy.population * sum(market.model.incidence)
 

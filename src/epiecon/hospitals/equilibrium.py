@@ -167,5 +167,7 @@ def _solve_by_city(moves: np.ndarray, constant: np.ndarray) -> np.ndarray:
     by_city = constant.swapaxes(0, 1)
     cities, size = len(by_city), by_city.shape[1] * by_city.shape[2]
     system = np.eye(size) - moves.reshape(cities, size, size)
-    solution = np.linalg.solve(system, by_city.reshape(cities, size, -1))
+    columns = by_city.reshape(cities, size, -1)
+    many = columns.shape[-1] > size  # A matrix product is then several times as fast.
+    solution = np.linalg.inv(system) @ columns if many else np.linalg.solve(system, columns)
     return solution.reshape(by_city.shape).swapaxes(0, 1)

@@ -37,7 +37,8 @@ def steady_state(
     economy to this one. `equilibrium` picks another from the list. Up to `searches` searches are
     made, or with `starts=1` only the first. `solution` is an `Equilibrium`.
     """
-    market, ends, jumps = Market(model, economy), {}, []
+    market, ends = Market(model, economy), {}
+    jumps: list[float] = []
     if near is not None:
         ends["given equilibrium"], jumps = follow_branch(near, market, max_steps)
     if near is None or starts > 1:

@@ -30,7 +30,7 @@ TABLE_3 = {"2010": (-3.08, -9.88, -9.01, -0.85, -0.01), "2018": (-2.01, -1.82, -
 LIVES_SAVED_BY_BEDS, ROADS_AS_PERCENT_OF_BEDS = 230.8, 4.3
 """Section 7.1, in thousands a year."""
 
-FIGURES_6_AND_8 = {
+FIGURES_6_AND_8: dict[str, dict[str, tuple[int, float | None]]] = {
     # The text gives few numbers, so each claim is the sign of a change, with its size if stated.
     "2010": {
         "variance": (-1, -5.4),
