@@ -111,7 +111,8 @@ def over_data(path: pd.DataFrame, observed: Positivity) -> "Figure":
     axis.plot(data["day"], 100 * data["observed"], color="black", label=label)
     shown = path[path["day"] <= max(data["day"].max(), 30)]
     axis.plot(shown["day"], 100 * shown["infected"], "--", color="C3", label="Infected: model")
-    start = data["date"].iloc[0] - pd.Timedelta(days=int(data["day"].iloc[0]))
-    axis.set(xlabel=f"Days from {start:%Y-%m-%d}", ylabel="Per cent of people", ylim=(0, None))
+    axis.set(
+        xlabel=f"Days from {observed.start:%Y-%m-%d}", ylabel="Per cent of people", ylim=(0, None)
+    )
     axis.legend(frameon=False)
     return figure

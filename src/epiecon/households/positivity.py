@@ -32,6 +32,7 @@ class PositivityData(Section):
 class Positivity(NamedTuple):
     table: pd.DataFrame
     """The columns day, date and observed, and the band around it if the file has one."""
+    start: pd.Timestamp
     label: str
     notes: list[str]
 
@@ -53,7 +54,7 @@ def read_positivity(data: PositivityData) -> Positivity | None:
     )
     frame, notes, chosen = read.frame, list(read.notes), []
     for key, wanted in (("geography", data.geography), ("variant", data.variant)):
-        if label := _choice(frame, key, wanted, name):
+        if label := chosen_label(frame, key, wanted, name):
             if others := int((frame[key] != label).sum()):
                 notes.append(f"{name}: left out {others:,} of the rows, with another {key}.")
             frame = frame[frame[key] == label]
@@ -74,7 +75,7 @@ def read_positivity(data: PositivityData) -> Positivity | None:
 
     table = frame.filter([share, *_BANDS]).rename(columns={share: "observed"} | _BANDS) / whole
     table.index = pd.DatetimeIndex(frame[date], name="date")
-    start = pd.Timestamp(data.start_date) if data.start_date else _onset(table["observed"], name)
+    start = pd.Timestamp(data.start_date) if data.start_date else onset(table["observed"], name)
     if not table.index[0] <= start < table.index[-1]:
         raise InputError(
             f"'data.start_date' must lie within the dates of {name}, "
@@ -84,10 +85,10 @@ def read_positivity(data: PositivityData) -> Positivity | None:
     label = ", ".join(chosen) or name
     reason = "" if data.start_date else ", when its first wave began to climb (see data.start_date)"
     notes.append(f"The data are for {label}. Day 0 is {start:%Y-%m-%d}{reason}. Nothing is fitted.")
-    return Positivity(table.reset_index(), label, notes)
+    return Positivity(table.reset_index(), start, label, notes)
 
 
-def _choice(frame: pd.DataFrame, key: str, wanted: str | None, name: str) -> str | None:
+def chosen_label(frame: pd.DataFrame, key: str, wanted: str | None, name: str) -> str | None:
     if key not in frame:
         if wanted:
             raise InputError(f"'data.{key}' is set, but {name} has no column '{key}'.")
@@ -101,7 +102,7 @@ def _choice(frame: pd.DataFrame, key: str, wanted: str | None, name: str) -> str
     raise InputError(f"{name} {problem}. {suggest(wanted or '', known.values())}")
 
 
-def _onset(observed: pd.Series, name: str) -> pd.Timestamp:
+def onset(observed: pd.Series, name: str) -> pd.Timestamp:
     """The last date before the first large peak that is within a tenth of the rise to it."""
     from scipy.signal import find_peaks
 

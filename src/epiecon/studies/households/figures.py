@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _WEALTH = np.linspace(0, 40, 161)
 _DAYS = np.arange(61.0)
+_PERCENTILES = (10, 50, 90)
 
 
 def policies_by_disutility(solutions: Mapping[float, Stationary]) -> "Figure":
@@ -43,19 +44,25 @@ def labour_income_share(snapshot: Snapshot) -> "Figure":
     return figure
 
 
-def spending_by_rank(title: str, paths: Mapping[str, Path]) -> "Figure":
-    def at_ranks(now: Snapshot) -> Floats:
-        wealth = quantiles(now.setting.wealth, now.marginal, np.array([0.1, 0.5, 0.9]))
-        return interpolate(now.setting.wealth, now.policy.spending, wealth)
+def spending_at_ranks(path: Path) -> pd.DataFrame:
+    """By day, at the 10th, 50th and 90th percentiles of wealth."""
 
+    def at_ranks(now: Snapshot) -> Floats:
+        wealth = quantiles(now.setting.wealth, now.marginal, np.array(_PERCENTILES) / 100)
+        return interpolate(now.setting.wealth, now.policy.spending[:, :2], wealth).T.ravel()
+
+    names = [f"{name}_{rank}" for name in ("prevention", "treatment") for rank in _PERCENTILES]
+    return pd.DataFrame(_by_day(path, at_ranks), pd.Index(_DAYS, name="day"), names).reset_index()
+
+
+def spending_by_rank(title: str, tables: Mapping[str, pd.DataFrame]) -> "Figure":
     figure, axes = panels(f"{title}: at median wealth, and from 10% to 90%", 1, 2, (4.8, 3.2))
-    for label, path in paths.items():
-        spending = _by_day(path, at_ranks)
-        for switch, name in enumerate(("Prevention", "Treatment")):
-            low, median, high = spending[:, :, switch].T
-            axes[switch].plot(_DAYS, median, label=label)
-            axes[switch].fill_between(_DAYS, low, high, alpha=0.25)
-            axes[switch].set(title=name, xlabel="Day")
+    for label, table in tables.items():
+        for axis, name in zip(axes, ("prevention", "treatment"), strict=True):
+            low, median, high = (table[f"{name}_{rank}"] for rank in _PERCENTILES)
+            axis.plot(table["day"], median, label=label)
+            axis.fill_between(table["day"], low, high, alpha=0.25)
+            axis.set(title=name.capitalize(), xlabel="Day")
     axes[1].legend(frameon=False)
     return figure
 

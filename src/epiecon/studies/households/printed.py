@@ -50,6 +50,17 @@ TABLE_III = {
 """By income group and wealth group: the shares in S, I and R."""
 
 
+TABLE_B1 = {
+    "2016": (35.5, 0.61),
+    "2019": (7.16, 0.849),
+    "2020": (19.2, 0.769),
+    "2022": (22.2, 0.73),
+    "2020 with support": (23.5, 0.737, -2.7),
+    "2022 with support": (30.8, 0.651, -4.12),
+}
+"""The intercept, the slope on the base year's Gini index, and that on income support."""
+
+
 def _by_group(name: str, groups: str = "all bottom top gap") -> list[str]:
     return [f"{name}: {group}" for group in groups.split()]
 

@@ -1,7 +1,8 @@
-"""The study's three parts, gathered into one result."""
+"""`epiecon reproduce households`: the study's parts, gathered into one result."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache, partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -12,19 +13,25 @@ from epiecon.households import figures, statistics
 from epiecon.households.config import OutbreakTolerance, Tolerance
 from epiecon.households.grid.checks import combined, outbreak_checks, stationary_checks
 from epiecon.households.grid.expectations import elasticities
-from epiecon.households.grid.outbreak import solve_outbreak
+from epiecon.households.grid.outbreak import Outbreak, solve_outbreak
 from epiecon.households.grid.path_statistics import daily_table
 from epiecon.households.grid.run import reported_wealth
 from epiecon.households.grid.settings import GridSettings
 from epiecon.households.grid.stationary import with_errors
-from epiecon.households.positivity import Positivity, PositivityData, read_positivity
-from epiecon.runs.config import RunConfig
+from epiecon.households.positivity import PositivityData, read_positivity
+from epiecon.runs.config import DataPath, RunConfig
 from epiecon.runs.result import Result
+from epiecon.studies.empirical import worst_checks
+from epiecon.studies.exhibits import with_exhibits
+from epiecon.studies.households import england, printed, regression, scenarios
 from epiecon.studies.households import figures as special
-from epiecon.studies.households import printed, regression, scenarios
-from epiecon.studies.households.tables import Calibrations, thesis_tables
+from epiecon.studies.households.countries import across_countries
+from epiecon.studies.households.exhibits import exhibits
+from epiecon.studies.households.mobility import across_areas
+from epiecon.studies.households.tables import Calibrations, saving_unit, thesis_tables
+from epiecon.studies.parts import gathered, run_parts
 
-Part = Literal["tables", "transitions", "regression"]
+Part = Literal["evidence", "tables", "transitions", "regression"]
 _TITLE = "Pang (2024), chapter 3: health and economic inequality"
 _TABLE_NOTES = (
     "The thesis does not state its grid. The column thesis_grid has 1,000 uniform nodes from 0 to "
@@ -32,56 +39,71 @@ _TABLE_NOTES = (
     "Table II's Aiyagari row is run with depreciation 0.01, which its capital implies. Table B8 "
     "holds the recovery rate of the untreated fixed. The numbers IV, VI, B3, B6 and B9 belong to "
     "no table of their own.",
-    "The printed expected savings are not reproduced. They contradict the thesis's own income and "
-    "consumption, which leave the poorest quarter under 0.4 in three years, not 2.7. Its expected "
-    "incomes are 1 to 2% above ours, for a reason that it does not show.",
 )
+_SIMULATED = (
+    "Figures 1 to 3 and A1 and Table B1 are computed on simulated data, unless data.countries and "
+    "data.mobility name real tables. Simulated data show the method, and say nothing of the world."
+)
+_NO_DATA = "Figure 8 needs data.positivity for its first panel, and data.cases for its second."
+_TOLERANCE = OutbreakTolerance().grid
+_BY_RANK = (scenarios.USUAL, min(scenarios.CAPS), max(scenarios.CAPS))
 _POLICY_PANELS = ("fiscal_spending", "capital", "income_gini", "wealth_gini")
 _HEALTH_PANELS = ("infected", "prevention", "treatment", "output")
+
+
+class Data(PositivityData):
+    cases: DataPath | None = None
+    countries: DataPath | None = None
+    mobility: DataPath | None = None
 
 
 class Config(RunConfig):
     parts: Annotated[
         tuple[Part, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
-    ] = Field(("tables", "transitions", "regression"), min_length=1)
-    data: PositivityData = PositivityData()
+    ] = Field(("evidence", "tables", "transitions", "regression"), min_length=1)
+    data: Data = Data()
 
 
 def solve(config: Config) -> Result:
-    observed = read_positivity(config.data)
+    data, survey = config.data, read_positivity(config.data)
+    cases = england.read_cases(data.cases, data, survey) if data.cases else None
     wanted = set(scenarios.EXPERIMENTS) if "transitions" in config.parts else set()
     wanted |= {scenarios.USUAL} if "regression" in config.parts else set()
-    wanted |= {scenarios.ENGLAND} if observed else set()
-    runs = {name: _Run(name) for name in scenarios.EXPERIMENTS if name in wanted}
-    parts = [_tables()] if "tables" in config.parts else []
-    if "transitions" in config.parts:
-        parts.append(_transitions(runs))
-    if observed:
-        parts.append(_over_data(runs[scenarios.ENGLAND], observed))
+    wanted |= {scenarios.ENGLAND} if survey or cases else set()
+    usual = cache(partial(_solved, scenarios.USUAL))
+    parts: dict[str, Callable[[], Result]] = {}
+    if "evidence" in config.parts or data.countries or data.mobility:
+        parts["evidence"] = partial(_evidence, data, config.seed)
+    if "tables" in config.parts:
+        parts["tables"] = _tables
+    for name in filter(wanted.__contains__, scenarios.EXPERIMENTS):
+        solved = usual if name == scenarios.USUAL else partial(_solved, name)
+        parts[name] = partial(_experiment, name, solved)
     if "regression" in config.parts:
-        parts.append(_regression(runs[scenarios.USUAL], config.seed))
-    return Result(
-        _TITLE,
-        [*(check for part in parts for check in part.checks), *(r.check for r in runs.values())],
-        {key: value for part in parts for key, value in part.results.items()},
-        {key: table for part in parts for key, table in part.tables.items()},
-        {key: draw for part in parts for key, draw in part.figures.items()},
-        [note for part in parts for note in part.notes],
-    )
+        parts["regression"] = lambda: _regression(usual(), config.seed)
+    done = run_parts(parts)
+
+    whole = list(done.values())
+    if "transitions" in config.parts:
+        whole.append(_transitions(done))
+    if survey:
+        whole.append(england.over_positivity(done[scenarios.ENGLAND].tables["paths"], survey))
+    if cases:
+        whole.append(england.over_cases(done[scenarios.ENGLAND].tables["paths"], cases))
+    result = gathered(_TITLE, whole)
+    if not (survey and cases):
+        result = replace(result, notes=[*result.notes, _NO_DATA])
+    return with_exhibits(result, exhibits(bool(data.countries), bool(data.mobility)))
 
 
-class _Run:
-    """What the study keeps of one transition; all their grids together would fill the memory."""
-
-    def __init__(self, name: str) -> None:
-        tolerance = OutbreakTolerance().grid
-        solution = solve_outbreak(*scenarios.EXPERIMENTS[name], GridSettings(nodes=250), tolerance)
-        self.check = combined(name, outbreak_checks(solution, tolerance), "this path")
-        self.headline = solution.headline
-        self.daily = solution.estimate(daily_table).value.reset_index()
-        self.path = (
-            solution.path if name in (scenarios.USUAL, *scenarios.CAPS) else solution.in_wealth[0]
-        )
+def _evidence(data: Data, seed: int) -> Result:
+    parts = [
+        across_countries(data.countries, data.format, seed),
+        across_areas(data.mobility, data.format, seed),
+    ]
+    result = gathered("", parts)
+    simulated = [] if data.countries and data.mobility else [_SIMULATED]
+    return replace(result, checks=worst_checks(parts), notes=[*simulated, *result.notes])
 
 
 def _tables() -> Result:
@@ -115,25 +137,58 @@ def _tables() -> Result:
         "figure_a3_labour_income": partial(special.labour_income_share, baseline.snapshot),
         "figure_a4_elasticities": partial(elasticity, 0.0, "A4"),
     }
-    results = {"baseline": baseline.headline.value.to_dict()}
-    return Result(_TITLE, checks, results, tables, drawn, _TABLE_NOTES)
+    tables["saving_unit"] = saving_unit(tables)
+    low, high = tables["saving_unit"]["ratio"].agg(["min", "max"])
+    note = (
+        f"The printed expected savings are ours in another unit: all {len(tables['saving_unit'])} "
+        f"are {low:.1f} to {high:.1f} times those on the thesis's grid, perhaps 1000/12. Its "
+        "expected incomes are 1 to 2% above ours, for a reason that it does not show."
+    )
+    results = {
+        "baseline": baseline.headline.value.to_dict(),
+        "saving_unit": {"lowest": low, "highest": high},
+    }
+    return Result("", checks, results, tables, drawn, [*_TABLE_NOTES, note])
 
 
-def _transitions(runs: Mapping[str, _Run]) -> Result:
-    usual, path = scenarios.USUAL, runs[scenarios.USUAL].path
+def _solved(name: str) -> Outbreak:
+    return solve_outbreak(*scenarios.EXPERIMENTS[name], GridSettings(nodes=250), _TOLERANCE)
+
+
+def _experiment(name: str, solved: Callable[[], Outbreak]) -> Result:
+    """Only tables are kept: the grids of all experiments together would fill the memory."""
+    solution, drawn = solved(), {}
+    tables = {
+        "transitions": pd.DataFrame(solution.headline._asdict()).reset_index(names="statistic"),
+        "paths": solution.estimate(daily_table).value.reset_index(),
+    }
+    if name in _BY_RANK:
+        tables["spending_by_rank"] = special.spending_at_ranks(solution.path)
+    for table in tables.values():
+        table.insert(0, "experiment", name)
+    if name == scenarios.USUAL:
+        drawn = {
+            "figure_10_wealth": partial(special.distribution_change, solution.path),
+            "figure_12_saving": partial(special.income_and_saving, solution.path),
+        }
+    check = combined(name, outbreak_checks(solution, _TOLERANCE), "this path")
+    return Result("", [check], {}, tables, drawn)
+
+
+def _transitions(done: Mapping[str, Result]) -> Result:
+    usual = scenarios.USUAL
 
     def lines(title: str, names: list[str], *columns: tuple[str, ...]) -> Any:
-        return partial(figures.paths, title, {name: runs[name].daily for name in names}, *columns)
+        paths = {name: done[name].tables["paths"] for name in names}
+        return partial(figures.paths, title, paths, *columns)
 
     caps, support = list(scenarios.CAPS), _POLICY_PANELS + _HEALTH_PANELS
-    under_support = {name: runs[name].path for name in (usual, caps[0], caps[-1])}
+    under_support = {name: done[name].tables["spending_by_rank"] for name in _BY_RANK}
     drawn = {
         "figure_9_immunity": lines("Figure 9. Outbreaks, by immunity", list(scenarios.IMMUNITY)),
-        "figure_10_wealth": partial(special.distribution_change, path),
         "figure_11_spending": partial(
-            special.spending_by_rank, "Figure 11. Spending", {usual: path}
+            special.spending_by_rank, "Figure 11. Spending", {usual: under_support[usual]}
         ),
-        "figure_12_saving": partial(special.income_and_saving, path),
         "figure_13_and_14_support": lines(
             "Figures 13 and 14. Support for the infected", [usual, *caps], support
         ),
@@ -148,33 +203,13 @@ def _transitions(runs: Mapping[str, _Run]) -> Result:
         "figure_a8_long_covid": lines("Figure A8. Long Covid", [usual, "Long Covid"]),
         "figure_a9_shocks": lines("Figure A9. A passing rise in contacts", list(scenarios.SHOCKS)),
     }
-    summary = pd.concat(
-        {name: pd.DataFrame(run.headline._asdict()) for name, run in runs.items()},
-        names=["experiment", "statistic"],
-    )
-    daily = pd.concat({name: run.daily for name, run in runs.items()}, names=["experiment"])
-    tables = {"transitions": summary.reset_index(), "paths": daily.reset_index("experiment")}
-    return Result(_TITLE, [], {}, tables, drawn, scenarios.NOTES)
+    return Result("", [], {}, {}, drawn, scenarios.NOTES)
 
 
-def _over_data(run: _Run, observed: Positivity) -> Result:
-    table = observed.beside(run.daily)
-    first_wave = table[table["day"].between(0, 60)].set_index("day")["observed"]
-    note = (
-        f"With 68% immune the model peaks at {run.headline.value['peak_infected']:.1%} on day "
-        f"{run.headline.value['peak_day']:.0f}. In their first 60 days the data peak at "
-        f"{first_wave.max():.1%}, on day {first_wave.idxmax()}."
-    )
-    drawn = {"figure_8_positivity": partial(figures.over_data, run.daily, observed)}
-    return Result(_TITLE, [], {}, {"positivity": table}, drawn, [*observed.notes, note])
-
-
-def _regression(run: _Run, seed: int) -> Result:
-    table, checks = regression.prevention_regression(run.path, seed)
+def _regression(solution: Outbreak, seed: int) -> Result:
+    table, checks = regression.prevention_regression(solution.path, seed)
     results = {
         "regression": {"correlation_with_infection": table["estimate"].corr(table["infected"])}
     }
     drawn = {"simulated_regression": partial(special.regression, table)}
-    return Result(
-        _TITLE, checks, results, {"simulated_regression": table}, drawn, [regression.NOTE]
-    )
+    return Result("", checks, results, {"simulated_regression": table}, drawn, [regression.NOTE])

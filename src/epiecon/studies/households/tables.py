@@ -72,6 +72,19 @@ def thesis_tables(calibrations: Calibrations) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def saving_unit(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each printed expected saving over ours. One ratio in every cell means another unit."""
+    cells = [
+        tables[f"table_{each.tables[1]}"]
+        .rename(columns={each.parameter: "level"})
+        .assign(parameter=each.parameter)
+        for each in printed.COMPARISONS
+    ]
+    table = pd.concat(cells).filter(["parameter", "level", "statistic", "printed", "thesis_grid"])
+    table = table[table["statistic"].str.startswith("expected_saving")]
+    return table.assign(ratio=table["printed"] / table["thesis_grid"])
+
+
 def _statistics(snapshot: Snapshot) -> pd.Series:
     """Everything that any table prints, under its row's name."""
     numbers = statistics.headline(snapshot)
