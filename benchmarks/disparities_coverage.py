@@ -47,10 +47,11 @@ if __name__ == "__main__":
     write_results(
         "disparities_coverage",
         "Coverage of the second stage's 95% intervals",
-        f"{draws} simulated studies of {STAYS:,} stays in {HOSPITALS:,} hospitals. Each cell is the "
-        "percentage of intervals that hold the truth, and has a Monte Carlo error of "
+        f"{draws} simulated studies of {STAYS:,} stays in {HOSPITALS:,} hospitals. Each cell is "
+        "the percentage of intervals that hold the truth, and has a Monte Carlo error of "
         f"{100 * np.sqrt(0.95 * 0.05 / draws):.1f} points. `counts` is the default method.",
         coverage.reset_index(),
-        "The estimates of `log_beds`, the term that goes with a hospital's size. Its truth is 0.03.",
+        "The estimates of `log_beds`, the term that goes with a hospital's size. "
+        "Its truth is 0.03.",
         bias.reset_index(),
     )
