@@ -79,7 +79,7 @@ def report(papers: list[dict[str, object]], examples: list[dict[str, object]]) -
         pd.DataFrame(papers),
         "## Other examples",
         "The configs are those of `examples/models/`, and the references those of "
-        "`tests/custom/references.py`, at 2,000 states: closed forms, Riccati equations, and "
+        "`tests/declared/references.py`, at 2,000 states: closed forms, Riccati equations, and "
         "upwind differences for `borrowing`. `lockdown` and `countries` have none.",
         pd.DataFrame(examples).sort_values(["config", "baseline"]),
     )

@@ -17,7 +17,7 @@ from epiecon.classical.grid.shortfall import shortfall
 from epiecon.custom import Control, Discrete, Jump, Model, State
 from epiecon.model.equations import Equations
 from epiecon.model.hamiltonian import Hamiltonian
-from epiecon.model.probing import Probe
+from epiecon.model.soundness import Probe
 from epiecon.model.tolerance import Tolerance
 from epiecon.runs.errors import ConvergenceError, InputError
 

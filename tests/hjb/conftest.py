@@ -54,7 +54,7 @@ class Toy(Subject):
     def images(self, value):
         return {}
 
-    predict = simulate = None
+    encode = predict = simulate = None
 
 
 @pytest.fixture

@@ -38,9 +38,9 @@ class Awkward(Problem):
     def discount(self, x):
         return 0.5 + x[:, 1] ** 2
 
-    def covariance(self, x, u):
+    def diffusion(self, x, u):
         loading = torch.column_stack([0.3 + x[:, 1], 0.2 * x[:, 0], 0 * x[:, 2]])
-        return loading[:, :, None] * loading[:, None]
+        return loading[:, :, None]
 
     def switching(self, x, u):
         return 0.1 + x[:, : self.modes] ** 2

@@ -11,7 +11,7 @@ import torch
 
 import epiecon
 from epiecon.hjb.solution import parts
-from epiecon.planner.saddle_path import saddle_path
+from epiecon.planner.run import saddle_path
 from epiecon.runs.config_files import read_config
 from epiecon.runs.shipped import shipped_checkpoints
 
@@ -53,7 +53,7 @@ def test_the_family_answers_parameters_it_never_saw():
     rows = rng.uniform([260, 0.2, 0.001, 0.5, 7], [370, 0.7, 0.3, 1.5, 11], (8, 5))
     states, exact = pd.DataFrame(rows, columns=list(family.domain)), []
     for k, s, i, waning, recovery in rows:
-        model = family.config.model.replace(waning_rate=waning, recovery_rate=recovery)
+        model = family.config.model.replace(waning_rate=waning, recovery_rate=recovery).declared()
         exact.append(saddle_path(model, k, s, i).table().iloc[0][ANSWERS])
     assert_accurate(family.predict(states), np.array(exact), 2e-5, 3e-4, 2e-3)
     with pytest.raises(epiecon.InputError, match="waning_rate"):
@@ -69,7 +69,7 @@ def test_format_1_opens_with_the_same_answers():
 
 def test_every_check_rejects_a_wrong_network(sirs):
     subject, value = copy.deepcopy(parts(sirs))
-    subject.config = subject.config.replace(check_paths=4)
+    subject.checked.count = 4
     value.network.assign(value.network.flat() * 1.02)
     assert not any(check.passed for check in subject.verify(value).checks)
 
@@ -113,7 +113,7 @@ def test_simulate_follows_the_saddle_path(cli, sirs):
         "simulate", "sirs", "--from", "k=280,s=0.99,i=0.01", "--horizon", 4
     )
     path = pd.read_csv(io.StringIO(stdout))
-    exact = saddle_path(sirs.config.model, 280, 0.99, 0.01).table(path.t.to_numpy())
+    exact = saddle_path(sirs.config.model.declared(), 280, 0.99, 0.01).table(path.t.to_numpy())
     assert status == 0 and "realised_utility" in stderr
     assert path.day.iloc[-1] == 360
     pd.testing.assert_frame_equal(path, exact, rtol=2e-4)

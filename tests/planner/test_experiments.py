@@ -11,9 +11,10 @@ import pytest
 
 import epiecon
 from epiecon import planner
+from epiecon.classical.saddle.solver import saddles
 from epiecon.planner import Planner, evaluation, experiments
 from epiecon.planner.paths import headline
-from epiecon.planner.saddle_path import saddle_path, steady_state
+from epiecon.planner.run import saddle_path
 
 
 def failed(result):
@@ -51,12 +52,11 @@ def test_a_threshold_rule_holds_infection_at_its_threshold():
 
 @pytest.mark.parametrize("risk_aversion", [1.0, 2.0])
 def test_the_loss_as_a_share_of_consumption(risk_aversion):
-    model, expected = Planner(risk_aversion=risk_aversion), 0.01
-    steady = steady_state(model)
-    loss = steady.value - model.utility(steady.c * (1 - expected)) / model.discount(0.0)
-    assert saddle_path(model, *steady.levels).consumption_share(loss) == pytest.approx(
-        expected, rel=2e-3
-    )
+    model, expected = planner.SIRS(risk_aversion=risk_aversion), 0.01
+    steady = saddles(model).long_run
+    loss = steady.value - model.utility(steady.u[0] * (1 - expected)) / model.patience
+    share = experiments.consumption_share(saddle_path(model, *steady.x), loss)
+    assert share == pytest.approx(expected, rel=2e-3)
 
 
 def test_the_checks_of_a_policy_can_fail(monkeypatch):
@@ -114,7 +114,7 @@ def test_the_peak_falls_between_days():
 
 
 def simulated_series(waning, recovery):
-    model = Planner(waning_rate=waning, recovery_rate=recovery)
+    model = planner.SIRS(waning_rate=waning, recovery_rate=recovery)
     return saddle_path(model, 280, 0.99, 0.01).table(np.arange(0, 150, 7) / 90)[["day", "i"]]
 
 
@@ -148,6 +148,8 @@ def test_the_study(cli, tmp_path):
     table = pd.read_csv(tmp_path / "run/comparison.csv").set_index("quantity")
     assert table.filter(like="steady state", axis=0)["why they differ"].isna().all()
     assert json.loads((tmp_path / "run/summary.json").read_text())["results"]["maximin"] == "SIRS"
+    exhibits = pd.read_csv(tmp_path / "run/exhibits.csv").set_index("exhibit").status
+    assert (exhibits["Figure 4"], exhibits["Figure 5"]) == ("reproduced", "differing")
     assert (pd.read_csv(tmp_path / "run/losses.csv").loss > -1e-5).all()
     assert len(list(tmp_path.glob("run/*.png"))) == 13
 

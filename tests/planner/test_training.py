@@ -15,7 +15,8 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import epiecon
-from epiecon.planner.saddle_path import saddle_path, steady_state
+from epiecon.classical.saddle.solver import saddles
+from epiecon.planner.run import saddle_path
 
 FIXTURES = Path(__file__).parent / "fixtures"
 EXAMPLES = Path(__file__).parents[2] / "examples" / "models"
@@ -199,10 +200,10 @@ def test_two_nodes_end_verified(tmp_path, monkeypatch):
 )
 def test_full_training_is_accurate_at_states_of_its_own(overrides):
     result = epiecon.train("sirs", overrides)
-    model, rng = result.solution.config.model, np.random.default_rng(7)
+    model, rng = result.solution.config.model.declared(), np.random.default_rng(7)
     unit = np.vstack([np.indices((2, 2, 2)).reshape(3, -1).T, rng.random((40, 3))])
     i = 0.001 * 300 ** unit[:, 2]
-    k, s = steady_state(model).k * (0.8 + 0.4 * unit[:, 0]), 0.2 + unit[:, 1] * (0.8 - i)
+    k, s = saddles(model).long_run.x[0] * (0.8 + 0.4 * unit[:, 0]), 0.2 + unit[:, 1] * (0.8 - i)
     exact = pd.DataFrame(
         saddle_path(model, *row).table().iloc[0] for row in zip(k, s, i, strict=True)
     )

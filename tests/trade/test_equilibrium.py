@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from scipy.optimize import fsolve
 
 from epiecon import Check, ConvergenceError
+from epiecon.runs.checks import worst
 from epiecon.trade import Model, calibrate
 from epiecon.trade.markets import equilibrium as solver
 from epiecon.trade.markets.access import BilateralAccess
-from epiecon.trade.markets.checks import equilibrium_checks, stability_check, worst
+from epiecon.trade.markets.checks import equilibrium_checks, stability_check
 from epiecon.trade.markets.equilibrium import solve_equilibrium
 from epiecon.trade.model import MultiSectorEconomy, Technology
 

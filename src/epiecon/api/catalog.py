@@ -28,7 +28,7 @@ CLASSICAL = {
     "hospitals": "epiecon.hospitals.run",
     "roads": "epiecon.trade.run_roads",
     "tariffs": "epiecon.trade.run_tariffs",
-    "custom": "epiecon.api.declared.classical",
+    "custom": "epiecon.api.custom.classical",
     **{f"{name}-study": module for name, module in STUDIES.items()},
 }
 
@@ -38,8 +38,11 @@ NEURAL = {
     "households": "epiecon.households.neural.stationary",
     "households-outbreak": "epiecon.households.neural.outbreak",
     "aiyagari": "epiecon.households.neural.run_aiyagari",
-    "custom": "epiecon.api.declared.neural",
+    "custom": "epiecon.api.custom.neural",
 }
+
+OWN_CODE = {"custom"}
+"""Kinds that run a user's equations, in doubles. Their neural module also has a `reopen`."""
 
 
 def classical(kind: str) -> ModuleType:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from epiecon.api import catalog
 from epiecon.api.reproducing import run_study
 from epiecon.api.sources import resolved
-from epiecon.numerics.isolation import isolated, isolated_calls
+from epiecon.numerics.isolation import isolated
 from epiecon.runs.config_files import ConfigSource, read_config
 from epiecon.runs.files import user_path
 from epiecon.runs.folder import claimed, write_run
@@ -37,20 +37,18 @@ def solve(
     folder = None if out is None else user_path(out)
     if raw.values["kind"].endswith("-study"):
         return run_study(raw, folder)
-    is_declared = raw.values["kind"] == "custom"  # The other solvers never load torch.
+    kind = raw.values["kind"]
     with ExitStack() as stack:
-        if is_declared:
+        if kind in catalog.OWN_CODE:  # The other solvers never load torch.
             stack.enter_context(isolated(double=True))
-        subject = catalog.classical(raw.values["kind"])
+        subject = catalog.classical(kind)
         settings = raw.validated(subject.Config)
         if folder:
             stack.enter_context(claimed(folder, settings))
         started = time.perf_counter()
         result = subject.solve(settings, *declared)
         result = replace(result, seconds=time.perf_counter() - started)
-        if is_declared:
-            result = replace(result, figures=isolated_calls(result.figures))
-            settings = result.solution.config  # with every parameter, as in a training's folder
-            if folder:
-                result.solution.save(folder / "best.ckpt")
+        if folder and hasattr(result.solution, "predict_in_chunks"):  # as a training leaves it
+            result.solution.save(folder / "best.ckpt")
+            settings = result.solution.config
         return write_run(folder, settings, result) if folder else result

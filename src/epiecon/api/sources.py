@@ -33,8 +33,8 @@ def portable(config: Any) -> ConfigSource:
     source, declared = resolved(config)
     if isinstance(config, str | Path | Mapping):
         return source
-    from epiecon.model.declaration import parameters_of
     from epiecon.model.loading import import_class
+    from epiecon.model.parameters import parameters_of
 
     keys, (model,) = read_config(source).values, declared
     if keys["file"] is None:

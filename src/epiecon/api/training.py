@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from epiecon.hjb.checkpoint import Checkpoint
     from epiecon.hjb.solution import Solution
     from epiecon.hjb.subject import Subject
-    from epiecon.hjb.value import ValueFunction
     from epiecon.hjb.watching import Watchers
 
 T = TypeVar("T")
@@ -134,28 +133,26 @@ def load(checkpoint: str | Path, model: "str | Model | type[Model] | None" = Non
     A checkpoint holds no code and never causes an import. So one of your own model needs
     `model`: its class, an instance or "FILE.py:Class".
     """
-    from epiecon.hjb.checkpoint import find_checkpoint, read_checkpoint, stored_checks
-    from epiecon.hjb.solution import Solution
+    from epiecon.hjb.checkpoint import find_checkpoint, read_checkpoint
 
     with isolated():
         saved = read_checkpoint(find_checkpoint(checkpoint))
         settings = _stored_config(saved)
-    module = catalog.neural(settings.kind)
-    if settings.kind != "custom" and model is not None:
+    module, own_code = catalog.neural(settings.kind), settings.kind in catalog.OWN_CODE
+    if model is not None and not own_code:
         raise InputError(f"{checkpoint} is of the built-in kind '{settings.kind}': name no model.")
 
-    def reopen(_: bool) -> Solution:
-        declared = settings.kind == "custom"
-        subject = module.reopen(settings, model) if declared else module.build(settings)
-        value = _restored(saved, subject)
-        return Solution(subject, value, saved.global_step, stored_checks(saved))
+    def reopen(_: bool) -> "Solution":
+        return _restored(
+            saved, module.reopen(settings, model) if own_code else module.build(settings)
+        )
 
     return _isolated(settings.kind, reopen)
 
 
 def _isolated(kind: str, work: Callable[[bool], T]) -> T:
     """`work` is told whether the default dtype is float64, as it is for a user's equations."""
-    double = kind == "custom"
+    double = kind in catalog.OWN_CODE
     try:
         with isolated(double):
             return work(double)
@@ -166,13 +163,13 @@ def _isolated(kind: str, work: Callable[[bool], T]) -> T:
         raise
 
 
-def _restored(saved: "Checkpoint", subject: "Subject") -> "ValueFunction":
-    value = subject.new_value()
+def _restored(saved: "Checkpoint", subject: "Subject") -> "Solution":
+    from epiecon.hjb.solution import reopened
+
     try:
-        saved.restore(subject, value)
+        return reopened(saved, subject)
     except InputError as error:
         raise _Misfit(*error.args) from None
-    return value
 
 
 def _stored_config(saved: "Checkpoint") -> NeuralConfig:

@@ -63,9 +63,7 @@ class Pontryagin:
         with torch.enable_grad():
             z = points[:, : self.size].clone().requires_grad_()
             x = self.states(z, torch.as_tensor(t))
-            low, high = equations.bounds(x)
-            # A control at its bound moves with it.
-            u = torch.where(u <= low, low, torch.where(u >= high, high, u))
+            u = self.hamiltonian.following_bounds(x, u)
             pull = derivative(self.hamiltonian(x, u, self._outlook(x, points)), z)
         x, u = x.detach(), u.detach()
         rate, speed = equations.discount(x), equations.drift(x, u) / self.space.stretch(x)

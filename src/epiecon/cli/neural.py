@@ -92,12 +92,15 @@ def predict(
         typer.Option("--format", metavar="KEY=VALUE", help="An option of the table reader."),
     ] = None,
     model: ModelOption = None,
+    marginal: Annotated[
+        bool, typer.Option("--marginal", help="Add dv_NAME, the marginal value of each state.")
+    ] = False,
 ) -> None:
     """Write the states as CSV, with value and controls added."""
     from epiecon.tables import TableOptions, write_csv
 
     chosen = TableOptions.from_assignments(options or []).model_dump(exclude_unset=True)
-    chunks = epiecon.load(checkpoint, model).predict_in_chunks(states, chosen)
+    chunks = epiecon.load(checkpoint, model).predict_in_chunks(states, chosen, marginal=marginal)
     # A bad row near the end must not leave half an answer behind.
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spool:
         for number, chunk in enumerate(chunks):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from epiecon.hjb.closed_form import Sweep
 from epiecon.hjb.network import Layers
 from epiecon.hjb.problem import Condition, Jet
 from epiecon.hjb.quadratic import QuadraticPerceptron, QuadraticSweep
 from epiecon.hjb.smooth import Smooth, smooth
+from epiecon.hjb.sweep import Sweep
 from epiecon.hjb.value import ValueFunction
 
 
@@ -44,7 +44,7 @@ class LeastSquares:
         self.points, self.mode = len(x), problem.mode(x)
         self.inputs = self._inputs_at(x)
         self.units = len(self.inputs.value) // self.points
-        self.own = value.mixing.T[self.mode].repeat_interleave(self.units, 0)
+        self.own = self.network.own(value.mixing.T[self.mode].repeat_interleave(self.units, 0))
         self.baselines = problem.baseline(x)
         self.baseline = smooth(lambda x: self._own(problem.baseline(x)), x, self.curvature)
         self.amplitude = smooth(problem.amplitude, x, self.curvature)
@@ -68,7 +68,8 @@ class LeastSquares:
         return errors.detach(), sweep.jacobian(a, b, c, self._jacobian)
 
     def _inputs_at(self, x: Tensor) -> Smooth:
-        return smooth(self.value.inputs, x, self.curvature).by_unit()
+        found = smooth(self.value.inputs, x, self.curvature).by_unit()
+        return Smooth(*(self.network.own(part) for part in found if part is not None))
 
     def _sweep(self, layers: Layers) -> Sweep:
         return self._sweep_at(layers, self.inputs, self.own, self.curvature)
@@ -86,18 +87,19 @@ class LeastSquares:
     def _errors(self, output: Tensor, gradient: Tensor, hessian: Tensor | None = None) -> Tensor:
         """The product rule for baseline + amplitude × network, then each condition's errors."""
         base, scale = self.baseline, self.amplitude
+        output, gradient = output.to(base.value), gradient.to(base.value)
         learnt = output @ self.value.mixing
         own, values = self._own(learnt), self.baselines + scale.value[:, None] * learnt
         if hessian is not None:
             cross = scale.gradient[:, :, None] * gradient[:, None]
-            hessian = scale.value[:, None, None] * hessian + cross + cross.mT
+            hessian = scale.value[:, None, None] * hessian.to(base.value) + cross + cross.mT
             hessian = hessian + base.hessian(torch.ones_like(own)) + scale.hessian(own)
         gradient = base.gradient + own[:, None] * scale.gradient + scale.value[:, None] * gradient
         jet, errors, first = Jet(self._own(values), gradient, hessian, values), [], 0
         for states, error, weight in self.conditions:
             errors.append(weight * error(states, jet.rows(slice(first, first + len(states)))))
             first += len(states)
-        return torch.cat(errors)
+        return self.network.own(torch.cat(errors))
 
     def _own(self, values: Tensor) -> Tensor:
         return values.gather(1, self.mode[:, None])[:, 0]

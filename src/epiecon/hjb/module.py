@@ -52,6 +52,8 @@ class HJBModule(LightningModule):
             saved.restore(subject, self.value)
             self.progress = Progress(**(saved.progress or {}))
             self.optimizer_states = saved.optimizer_states
+            if self.value.state_dict().keys() != saved.state_dict.keys():
+                self.progress.points = None  # An older layout had them in other coordinates.
         self.loss = self.progress.loss
         self.checks: Sequence[Check] = ()
         """Those monitored last."""

@@ -40,6 +40,10 @@ class Perceptron(torch.nn.Module):
             inputs = getattr(torch, activation)(affine(layer, inputs))
         return affine(last, inputs)
 
+    def own(self, tensor: Tensor) -> Tensor:
+        """On the network's device, in its precision."""
+        return tensor.to(self.matrices[0])
+
     def layers(self) -> Layers:
         shapes = zip(self.matrices, self._shapes(self.width), strict=True)
         return [matrix[:rows, :columns] for matrix, (rows, columns) in shapes]

@@ -6,14 +6,16 @@ are all columns of `x`: time has drift 1, the other two drift 0, and a mode is t
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-if TYPE_CHECKING:
-    from epiecon.hjb.value import ValueFunction
+from epiecon.model.hamiltonian import Outlook, flow
+
+Value = Any
+"""The `ValueFunction` that is built on the problem."""
 
 
 class Jet(NamedTuple):
@@ -40,7 +42,7 @@ class Condition(NamedTuple):
 
 
 class Problem(torch.nn.Module, ABC):
-    """Maximise the discounted pay-off. Buffers are saved in checkpoints and follow the device.
+    """Maximise the discounted pay-off. Buffers are saved in checkpoints.
 
     The value is represented as baseline + amplitude × network(features).
     """
@@ -48,7 +50,7 @@ class Problem(torch.nn.Module, ABC):
     modes: int = 1
     """The number of discrete states."""
     stochastic: bool = False
-    """Whether `covariance` is defined, so that second derivatives are needed."""
+    """Whether `diffusion` is defined, so that second derivatives are needed."""
 
     @abstractmethod
     def controls(self, x: Tensor, jet: Jet) -> Tensor:
@@ -63,8 +65,8 @@ class Problem(torch.nn.Module, ABC):
     @abstractmethod
     def discount(self, x: Tensor) -> Tensor | float: ...
 
-    def covariance(self, x: Tensor, u: Tensor) -> Tensor:
-        """Of the states' shocks per unit of time: (points, states, states)."""
+    def diffusion(self, x: Tensor, u: Tensor) -> Tensor:
+        """The loadings on independent Brownian motions: (points, states, shocks)."""
         raise NotImplementedError
 
     def switching(self, x: Tensor, u: Tensor) -> Tensor:
@@ -76,7 +78,7 @@ class Problem(torch.nn.Module, ABC):
         return torch.zeros_like(jet.value)
 
     @abstractmethod
-    def sample(self, count: int, rng: np.random.Generator, value: "ValueFunction") -> Tensor:
+    def sample(self, count: int, rng: np.random.Generator, value: Value) -> Tensor:
         """States that cover the domain, and wherever optimal paths go from there."""
 
     def boundary_conditions(self) -> list[Condition]:
@@ -107,7 +109,7 @@ class Problem(torch.nn.Module, ABC):
         """The residual's weight in training. An error matters most where paths linger."""
         return 1.0
 
-    def start_round(self, value: "ValueFunction", step: int) -> None:
+    def start_round(self, value: Value, step: int) -> None:
         """Update buffers that move during training, such as equilibrium prices."""
 
     def mode(self, x: Tensor) -> Tensor:
@@ -117,12 +119,11 @@ class Problem(torch.nn.Module, ABC):
 
     def hamiltonian(self, x: Tensor, u: Tensor, jet: Jet) -> Tensor:
         """Net of discounting, so that the HJB equation says that its maximum is zero."""
-        flow = self.payoff(x, u) + (self.drift(x, u) * jet.gradient).sum(1)
-        if jet.hessian is not None:
-            flow = flow + (self.covariance(x, u) * jet.hessian).sum((1, 2)) / 2
-        if self.modes > 1:
-            flow = flow + (self.switching(x, u) * (jet.values - jet.value[:, None])).sum(1)
-        return flow - self.discount(x) * jet.value
+        after = (lambda _: jet.values) if self.modes > 1 else None
+        return flow(self, x, u, Outlook(*jet[:3], after)) - self.discount(x) * jet.value
+
+    def jumps(self, x: Tensor, u: Tensor) -> tuple[Tensor, None]:
+        return self.switching(x, u), None
 
     def residual(self, x: Tensor, jet: Jet, penalised: bool = False) -> Tensor:
         # By the envelope theorem the controls are constants in the residual's derivatives.

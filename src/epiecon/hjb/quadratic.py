@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.hjb.closed_form import Sweep
 from epiecon.hjb.network import Layers, Perceptron
 from epiecon.hjb.settings import NetworkSettings
 from epiecon.hjb.smooth import Smooth
+from epiecon.hjb.sweep import Sweep
 
 GAIN = 30.0
 """Damping holds back all weights alike. This lets the form move before the hidden units do."""

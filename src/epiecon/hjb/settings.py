@@ -1,11 +1,22 @@
 """The config sections of a neural run. This module does not load torch."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from epiecon.runs.config import RunConfig, Section
 
+MAX_FAMILY_PARAMETERS = 6
+
+
+def _rising(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] >= ends[1]:
+        raise ValueError("a range is written [low, high], with low below high")
+    return ends
+
+
+Range = Annotated[tuple[float, float], AfterValidator(_rising)]
+Family = Annotated[dict[str, Range], Field(max_length=MAX_FAMILY_PARAMETERS)]
 ActivationName = Literal["tanh", "relu"]
 USUAL_ROUND = {"levenberg-marquardt": 25, "lbfgs": 500, "adam": 2000}
 ROUNDS_BY_DEFAULT = 200

@@ -5,13 +5,15 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 
-from epiecon.hjb.checkpoint import Checkpoint, plain_checks, snapshot
+from epiecon.hjb.checkpoint import Checkpoint, plain_checks, snapshot, stored_checks
 from epiecon.hjb.settings import NeuralConfig
 from epiecon.hjb.subject import Subject
 from epiecon.hjb.value import ValueFunction
@@ -24,7 +26,7 @@ from epiecon.runs.folder import claimed, write_run
 from epiecon.runs.refusal import refuse
 from epiecon.runs.report import notebook_html
 from epiecon.runs.result import Result
-from epiecon.tables import TableOptions, TableSource, iter_table
+from epiecon.tables import Table, TableOptions, TableSource, iter_table
 
 ROWS_AT_ONCE = 8192
 
@@ -54,21 +56,50 @@ class Solution:
     def verified(self) -> bool:
         return all_passed(self.checks)
 
+    @cached_property
+    def module(self) -> torch.nn.Module:
+        """The value as a function of a tensor of states, in the columns and units of `predict`.
+
+        Its `columns` name the last axis, and a label stands for its number. It differentiates in
+        the states and passes `torch.export`. It neither refuses nor flags a state.
+        """
+        from epiecon.hjb.exporting import ClassicalValue, NetworkValue
+
+        subject, columns = self._subject, list(self._subject.columns)
+        self._warn_if_unverified()
+        with isolated(self._double):
+            if slopes := subject.classical_slopes:
+                return ClassicalValue(columns, slopes)
+            ends = [self.domain.get(name, [0.0]) for name in columns]
+            probes = np.linspace([e[0] for e in ends], [e[-1] for e in ends], 7)
+            return NetworkValue(columns, self._value, self._value.tensor(probes))
+
     def predict(
-        self, states: TableSource | Mapping[str, Any], format: Mapping[str, Any] | None = None
+        self,
+        states: TableSource | Mapping[str, Any],
+        format: Mapping[str, Any] | None = None,
+        *,
+        marginal: bool = False,
     ) -> pd.DataFrame:
         """The states, with value, controls and `in_domain` added.
 
         `states` is a file, a DataFrame or a mapping from names to numbers or arrays. `format`
-        holds the options of the table reader.
+        holds the options of the table reader. `marginal` adds dv_NAME, the marginal value of each
+        continuous state.
         """
-        answers = pd.concat(list(self.predict_in_chunks(states, format)), ignore_index=True)
+        answers = pd.concat(
+            list(self.predict_in_chunks(states, format, marginal=marginal)), ignore_index=True
+        )
         if isinstance(states, pd.DataFrame) and len(states) == len(answers):
             answers.index = states.index
         return answers
 
     def predict_in_chunks(
-        self, states: TableSource | Mapping[str, Any], format: Mapping[str, Any] | None = None
+        self,
+        states: TableSource | Mapping[str, Any],
+        format: Mapping[str, Any] | None = None,
+        *,
+        marginal: bool = False,
     ) -> Iterator[pd.DataFrame]:
         """As `predict`, in bounded memory."""
         self._warn_if_unverified()
@@ -79,6 +110,9 @@ class Solution:
         ):
             with isolated(self._double):
                 answers = self._subject.predict(self._value, table.frame, table.where)
+                if marginal:
+                    inside = answers.pop("in_domain")
+                    answers = answers.assign(**self._marginal(table), in_domain=inside)
             broken = ~np.isfinite(answers.to_numpy(float)).all(1)
             rule = "there is no finite answer, as can happen far outside the domain"
             refuse(broken, table.frame, list(self._subject.columns), rule, table.where)
@@ -135,6 +169,14 @@ class Solution:
         ranges = [(name, ends[0], ends[-1]) for name, ends in self.domain.items()]
         return notebook_html("solution", repr(self), ranges, self.checks)
 
+    def _marginal(self, table: Table) -> dict[str, Any]:
+        subject = self._subject
+        x = self._value.tensor(subject.encode(table.frame, table.where))
+        slopes = subject.classical_slopes
+        gradient = slopes(x)[1] if slopes and len(x) else self._value.jet(x, False).gradient
+        columns = dict(zip(subject.columns, gradient.numpy().T, strict=True))
+        return {f"dv_{name}": columns[name] for name in subject.continuous}
+
     def _warn_if_unverified(self) -> None:
         if not self.verified:
             failed = ", ".join(check.name for check in self.checks if not check.passed)
@@ -150,6 +192,12 @@ def _frame(states: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame({name: part.ravel() for name, part in zip(states, columns, strict=True)})
 
 
-def parts(solution: Solution) -> tuple[Subject, ValueFunction]:
+def reopened(saved: Checkpoint, subject: Subject) -> Solution:
+    value = subject.new_value()
+    saved.restore(subject, value)
+    return Solution(subject, value, saved.global_step, stored_checks(saved))
+
+
+def parts(solution: Solution) -> tuple[Any, Any]:
     """What a subject's own experiments work with."""
     return solution._subject, solution._value

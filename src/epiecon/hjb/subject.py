@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from torch import Tensor
 
 from epiecon.hjb.least_squares import LeastSquares
 from epiecon.hjb.problem import Problem
 from epiecon.hjb.settings import NeuralConfig
 from epiecon.hjb.value import ValueFunction
+from epiecon.numerics.arrays import Array
 from epiecon.runs.checks import Check
 from epiecon.runs.refusal import Where
 from epiecon.runs.result import Result
@@ -124,8 +126,22 @@ class Subject(ABC):
         return {}
 
     @abstractmethod
+    def encode(self, states: pd.DataFrame, where: Where) -> Array:
+        """Rows of the problem's `x`, which has the same columns. An impossible state is refused."""
+
+    @property
+    def continuous(self) -> list[str]:
+        """The columns that have a marginal value."""
+        return [name for name, kind in self.columns.items() if kind == "number"]
+
+    @property
+    def classical_slopes(self) -> Callable[[Tensor], tuple[Tensor, Tensor]] | None:
+        """What gives the value and its gradient, if it is not the network."""
+        return None
+
+    @abstractmethod
     def predict(self, value: ValueFunction, states: pd.DataFrame, where: Where) -> pd.DataFrame:
-        """The columns value, each control and in_domain. An impossible state is refused."""
+        """The columns value, each control and in_domain."""
 
     @abstractmethod
     def simulate(

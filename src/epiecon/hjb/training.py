@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import torch
@@ -168,7 +169,8 @@ def _trainer(
         enable_model_summary=False,
     )
     # Epochs and steps count on from those of earlier trainers.
-    rounds, steps = trainer.fit_loop.epoch_progress.current, trainer.fit_loop.epoch_loop
+    loop: Any = trainer.fit_loop
+    rounds, steps = loop.epoch_progress.current, loop.epoch_loop
     rounds.processed = rounds.completed = len(module.progress.history)
     steps.manual_optimization.optim_step_progress.total.completed = module.progress.step
     steps._batches_that_stepped = module.progress.step

@@ -1,10 +1,13 @@
 """A network's value function for a problem, differentiated by autograd."""
 
+from collections.abc import Callable
+from typing import Self
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.hjb.network import Perceptron
+from epiecon.hjb.network import Layers, Perceptron
 from epiecon.hjb.problem import Jet, Problem
 from epiecon.hjb.settings import NetworkSettings
 from epiecon.numerics.arrays import Array
@@ -12,7 +15,11 @@ from epiecon.numerics.autograd import derivative
 
 
 class ValueFunction(torch.nn.Module):
-    """V = baseline + amplitude × network(standardised features), in every mode."""
+    """V = baseline + amplitude × network(standardised features), in every mode.
+
+    Only the network moves to another device or precision. The problem's equations cost little
+    beside its Jacobian, and they stay on the CPU in doubles.
+    """
 
     centre: Tensor
     spread: Tensor
@@ -54,8 +61,10 @@ class ValueFunction(torch.nn.Module):
         inputs = (self.problem.features(x) - self.centre) / self.spread
         return inputs if inputs.dim() == 3 else inputs[:, None]
 
-    def forward(self, x: Tensor) -> Tensor:
-        learnt = self.network(self.inputs(x)).mean(1) @ self.mixing
+    def forward(self, x: Tensor, layers: Layers | None = None) -> Tensor:
+        """With other weights if `layers` gives some."""
+        outputs = self.network(self.network.own(self.inputs(x)), layers).mean(1)
+        learnt = outputs.to(x) @ self.mixing
         return self.problem.baseline(x) + self.problem.amplitude(x)[:, None] * learnt
 
     def jet(self, x: Tensor, curvature: bool = True) -> Jet:
@@ -78,5 +87,8 @@ class ValueFunction(torch.nn.Module):
         return self.problem.residual(x, self.jet(x))
 
     def tensor(self, array: Array) -> Tensor:
-        """On this function's device, in its precision."""
-        return torch.as_tensor(array, dtype=self.centre.dtype, device=self.centre.device)
+        return torch.as_tensor(array, dtype=torch.float64)
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        self.network._apply(fn)
+        return self

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from lightning.pytorch import Callback
 from lightning.pytorch.callbacks import ProgressBar
@@ -14,8 +14,6 @@ from epiecon.hjb.reporting import FolderLogger, log_config
 from epiecon.hjb.subject import Subject
 from epiecon.runs.errors import InputError
 from epiecon.runs.progress import Bar, progress_bar
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ class Watchers:
                     logger.experiment.close()
 
 
-def _instances(given: Any, kind: type[T], argument: str) -> list[T]:
+def _instances(given: Any, kind: type, argument: str) -> list[Any]:
     items = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
     for item in items:
         if not isinstance(item, kind):

@@ -8,10 +8,10 @@ and autograd gives those for about the cost of the features themselves.
 import torch
 from torch import Tensor
 
-from epiecon.hjb.closed_form import Sweep
 from epiecon.hjb.least_squares import LeastSquares
 from epiecon.hjb.network import Layers
 from epiecon.hjb.smooth import Smooth
+from epiecon.hjb.sweep import Sweep
 
 
 class WideSystem(LeastSquares):
@@ -34,11 +34,11 @@ class WideSystem(LeastSquares):
     @torch.enable_grad()
     def _inputs_at(self, x: Tensor) -> Smooth:
         self.x = x.detach().requires_grad_()
-        self.traced = self.value.inputs(self.x).flatten(0, 1)
+        self.traced = self.network.own(self.value.inputs(self.x).flatten(0, 1))
         # The pull-back is linear in the probe, so its derivative there is the push-forward.
         self.probe = torch.zeros_like(self.traced, requires_grad=True)
         (self.pulled,) = torch.autograd.grad(self.traced, self.x, self.probe, create_graph=True)
-        return Smooth(self.traced.detach(), x.new_zeros(*self.traced.shape, 0))
+        return Smooth(self.traced.detach(), self.traced.new_zeros(*self.traced.shape, 0))
 
     def _pooled(self, sweep: Sweep) -> list[Tensor]:
         by_inputs = (sweep.sensitivity[0] * sweep.hidden[0].first) @ sweep.weights[0]

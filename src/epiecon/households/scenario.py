@@ -9,7 +9,7 @@ from epiecon.households.inequality import quantiles
 from epiecon.households.model import INFECTED, RECOVERED, SUSCEPTIBLE, HouseholdEconomy
 from epiecon.households.snapshot import Snapshot
 from epiecon.households.wealth import cell_edges
-from epiecon.numerics.arrays import Floats
+from epiecon.numerics.arrays import Array, Floats
 from epiecon.runs.config import Section
 
 MAX_DAYS = 7200
@@ -51,11 +51,14 @@ class Support(Section):
     taper: float = Field(0.25, ge=0, le=1)
     """Support for the poorest fades over this much wealth, as a share of the mean; 0 is a cliff."""
 
+    @property
+    def states(self) -> tuple[float, ...]:
+        """1 for each state of health that may claim."""
+        return tuple(float(self.target != "infected" or state == INFECTED) for state in range(3))
+
     def eligibility(self, start: Snapshot) -> Floats:
         """The part of each node and state that is paid. The poverty line is that of day 0."""
-        eligible = np.ones(start.mass.shape)
-        if self.target == "infected":
-            eligible[:, [SUSCEPTIBLE, RECOVERED]] = 0
+        eligible = np.ones(start.mass.shape) * self.states
         if self.target == "poorest":
             wealth = start.setting.wealth
             line = quantiles(wealth, start.marginal, self.poorest_share)
@@ -64,8 +67,10 @@ class Support(Section):
             eligible *= (0.5 + (line - wealth) / width).clip(0, 1)[:, None]
         return eligible
 
-    def paid(self, claimants: float) -> float:
-        return min(self.transfer, self.cap / claimants) if self.cap and claimants else self.transfer
+    def paid(self, claimants: Array) -> Array:
+        if not self.cap:
+            return self.transfer + 0 * claimants
+        return self.cap / claimants.clip(min=self.cap / self.transfer)
 
 
 class Scenario(Section):
@@ -111,6 +116,11 @@ class Scenario(Section):
     @property
     def reported_days(self) -> int:
         return self.days or int(max([90, *self.event_days])) + 90
+
+    def supported(self, days: Floats) -> np.ndarray:
+        """At each node of a time grid. The last day of support comes twice, and is paid once."""
+        last = np.searchsorted(days, self.support.days) if self.support else -1
+        return np.arange(len(days)) <= last
 
     def initial_mass(self, stationary: Snapshot) -> Floats:
         if self.start == "stationary":

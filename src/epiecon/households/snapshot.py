@@ -20,6 +20,8 @@ class Setting:
     transfer: Floats | float = 0.0
     levelled: bool = False
     """Whether to offset the grid's tilt. The limit of ever finer grids is the same either way."""
+    stretch: float = 0.0
+    """That of `wealth_grid`."""
 
     @cached_property
     def offset(self) -> Floats | float:
@@ -33,7 +35,7 @@ class Setting:
             return 0.0
         economy, rate = self.economy, self.economy.discount_rate
         income = economy.income(self.wealth, max(economy.efficiency), economy.prices(rate))
-        half_cell = (self.wealth[-1] - self.wealth[-2]) / 2
+        half_cell = (self.wealth[-1] - self.wealth[-2]) / 2 / np.cosh(self.stretch)
         return -rate * half_cell * economy.marginal_utility(income)[:, None]
 
     @cached_property

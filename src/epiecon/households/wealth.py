@@ -7,13 +7,18 @@ from epiecon.numerics.arrays import Floats
 CLUSTERING = 0.003
 
 
-def wealth_grid(low: float, high: float, nodes: int, clustering: float = CLUSTERING) -> Floats:
+def wealth_grid(
+    low: float, high: float, nodes: int, clustering: float = CLUSTERING, stretch: float = 0.0
+) -> Floats:
     """Quadratic at the limit, where policies have a square root, and then uniform.
 
     Spacing that kept widening would add more numerical diffusion for the rich than for the poor,
-    which biases inequality. A grid of 2 × nodes − 1 holds every node of this one.
+    which biases inequality. Only a long tail is worth that: `stretch` widens the last cell by the
+    factor cosh(stretch). A grid of 2 × nodes − 1 holds every node of this one.
     """
     height = np.hypot(np.linspace(0, 1, nodes), clustering) - clustering
+    if stretch:
+        height = np.sinh(stretch * height / height[-1])
     return low + (high - low) * height / height[-1]
 
 

@@ -1,17 +1,11 @@
-"""The words in which a user states a model."""
+"""The words in which a user states a model. This module does not load torch."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
-import torch
-
-from epiecon.runs.errors import InputError, suggest
-
-PLAIN_TYPES = (int, float, str, list, tuple, np.number, np.ndarray, torch.Tensor)
+from epiecon.model.parameters import accepted, parameters_of
+from epiecon.runs.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -21,6 +15,10 @@ class State:
     `min` and `max` are limits that it cannot pass. A `min` below `low` is approached but never
     reached, as zero is by capital; one equal to `low` can bind, as a borrowing limit does.
     `size` makes it a vector.
+
+    A state that `vanishes` may also sit on such a min for ever, as the infected share does at zero.
+    Paths are followed in its logarithm, or in that of the matrix `blend` times a vector, which
+    stays finite while only some of the entries are zero.
     """
 
     low: float
@@ -29,13 +27,30 @@ class State:
     min: float | None = None
     max: float | None = None
     size: int | None = None
+    vanishes: bool = False
+    blend: Any = None
 
 
 @dataclass(frozen=True)
 class Discrete:
-    """A state that takes one of a few numbers, and changes only by jumps."""
+    """A state that takes one of a few values, and changes only by jumps.
 
-    values: Sequence[float]
+    The values are numbers, labels that stand for 0, 1, 2..., or a dict from labels to numbers.
+    """
+
+    values: Sequence[float] | Sequence[str] | Mapping[str, float]
+
+    @property
+    def labels(self) -> dict[str, float]:
+        if isinstance(self.values, Mapping):
+            return dict(self.values)
+        return {label: n for n, label in enumerate(self.values) if isinstance(label, str)}
+
+    @property
+    def numbers(self) -> list[float]:
+        if self.labels and len(self.labels) != len(self.values):
+            raise ValueError("labels are repeated, or mixed with numbers")
+        return sorted(map(float, self.labels.values() or self.values))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,10 +70,37 @@ class Jump:
     to: Mapping[str, Any]
 
 
+@dataclass(frozen=True)
+class Within:
+    """A tolerance relative to the answer, or to `floor` if that is larger; or an `absolute` one."""
+
+    limit: float
+    _: KW_ONLY
+    floor: float = 0.0
+    absolute: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Saddle:
+    """Says that optimal paths come to rest, and how to find them by Pontryagin's conditions."""
+
+    rests: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]
+    """A guess of each steady state: the states, and their marginal values."""
+    worth: float
+    """Roughly how much the value changes with the states other than stocks of wealth."""
+    held: Sequence[str] = ()
+    """Controls that the search first holds still, and then frees by degrees."""
+    waves: Sequence[str] = ()
+    """States whose sharp moves the mesh follows."""
+    lookahead: float | None = None
+    """For so long, training follows the policy to learn what the held controls are worth."""
+
+
 class Model:
     """Maximise the expected discounted pay-off, in continuous time.
 
     Class attributes that are numbers, text or arrays are parameters, and keywords change them.
+    One annotated with a pydantic type, such as `PositiveFloat`, is validated.
     In the methods, `x.NAME` is a state and `u.NAME` a control, as tensors over many points.
 
     Required:
@@ -67,58 +109,44 @@ class Model:
         payoff(self, x, u)            the flow of utility
         drift(self, x, u)             {state: rate of change}
         discount                      a number, or a method of x
-    Optional:
+    Optional equations:
         diffusion(self, x, u)         {state: volatility}, or {state: {shock: loading}}
         jumps(self, x, u)             [Jump]
         feasible(self, x)             False where the states are impossible together
         horizon                       the last date; `x.t` is then the time
         terminal(self, x)             the pay-off at that date
-        best_controls(self, x, dv, ddv)   {control: its closed form}
+        check_parameters(self)        raises a ValueError if they are impossible together
+    Optional aids to the solvers:
+        best_controls(self, x, dv, ddv)         {control: its closed form}
+        costate_drift(self, x, u, dv, value)    {state: rate of change of its marginal value}
         steady_state(self)            {state: a guess}
+        saddle_hints(self)            a Saddle, so that saddle paths check the network
+        landmarks(self)               {name: number}, found once and then at hand as `self.at.NAME`
         value_guess(self, x)          the function that training starts from
+        network_inputs(self, x)       a list; with a vector in it, its entries are exchangeable
+        network_scales(self, x)       {"value": ..., "residual": ..., "weight": ...}
+        draw_states(self, unit, rng)  {state: values}, from points `unit.NAME` of the unit cube
+    Optional checks and reports:
+        error_tolerances(self)        {"value" or control: a number, or Within}
+        own_checks(self, solution)    [Check]
+        usual_start(self)             {state: where the reported path begins}
+        path_dates(self, horizon)     the dates of a path's table; horizon may be None
+        describe_path(self, table)    that table, with further columns
+        own_report(self, result, solution)      the Result, with further tables and figures
     """
 
     def __init__(self, **parameters: Any) -> None:
-        defaults = default_parameters(type(self))
-        for name in (name for name in parameters if name not in defaults):
-            hint = suggest(name, defaults) if defaults else "It has none."
-            raise InputError(f"{type(self).__name__} has no parameter '{name}'. {hint}")
-        for name, default in defaults.items():
-            setattr(self, name, _converted(name, parameters.get(name, default), default))
+        for name, value in accepted(type(self), parameters).items():
+            setattr(self, name, value)
+        try:
+            getattr(self, "check_parameters", lambda: None)()
+        except ValueError as error:
+            raise InputError(f"In {type(self).__name__}: {str(error).rstrip('.')}.") from None
+
+    def replace(self, **changes: Any) -> Self:
+        """The same model with some parameters changed."""
+        return type(self)(**parameters_of(self) | changes)
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{name}={value!r}" for name, value in parameters_of(self).items())
         return f"{type(self).__name__}({listed})"
-
-
-def default_parameters(model: type[Model]) -> dict[str, Any]:
-    names = dict.fromkeys(name for base in reversed(model.__mro__) for name in vars(base))
-    found = {name: inspect.getattr_static(model, name) for name in names if name[0] != "_"}
-    return {name: value for name, value in found.items() if isinstance(value, PLAIN_TYPES)}
-
-
-def parameters_of(model: Model) -> dict[str, Any]:
-    """As plain values, which a config can hold."""
-    values = {name: getattr(model, name) for name in default_parameters(type(model))}
-    return {name: v.tolist() if hasattr(v, "tolist") else v for name, v in values.items()}
-
-
-def _converted(name: str, value: Any, default: Any) -> Any:
-    """Text and truth values stay as they are, and arrays become tensors of doubles."""
-    for kind, wanted in ((str, "text"), (bool, "true or false")):
-        if isinstance(default, kind):
-            if not isinstance(value, kind):
-                raise InputError(f"The parameter '{name}' must be {wanted}, but is {value!r}.")
-            return value
-    if isinstance(value, str):  # a quoted number, which the built-in models take too
-        with suppress(ValueError):
-            value = int(value) if value.strip().isdigit() else float(value)
-    try:
-        array = np.asarray(value.tolist() if isinstance(value, torch.Tensor) else value)
-    except ValueError:
-        array = np.asarray(None)
-    scalar = isinstance(default, int | float | np.number) or getattr(default, "ndim", 1) == 0
-    if array.dtype.kind not in "iuf" or not np.isfinite(array).all() or scalar != (array.ndim == 0):
-        wanted = "a finite number" if scalar else "an array of finite numbers"
-        raise InputError(f"The parameter '{name}' must be {wanted}, but is {value!r}.")
-    return array.item() if scalar else torch.tensor(array, dtype=torch.float64)

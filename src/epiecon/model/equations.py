@@ -1,11 +1,9 @@
-"""A declaration's methods as functions of rows. Whatever goes wrong in them is named."""
+"""A declaration's methods as functions of rows."""
 
 import difflib
 import math
-import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import wraps
 from numbers import Real
 from typing import Any
 
@@ -14,7 +12,10 @@ import torch
 from torch import Tensor
 
 from epiecon.model.declaration import Jump, Model, State
-from epiecon.model.space import TIME, Layout, Named, Space, require_sound_names
+from epiecon.model.family import Family, Ranges
+from epiecon.model.layout import TIME, Layout, require_sound_names
+from epiecon.model.returns import blamed, mapping, numbers, rows
+from epiecon.model.space import Named, Space
 from epiecon.numerics.sobol import unit_cube
 from epiecon.runs.errors import InputError
 
@@ -25,50 +26,28 @@ OPTIONAL = (
 )
 PROBES = 67
 """A prime, so that a vector's size is never mistaken for the number of points."""
-USE_TORCH = "Use torch.log, torch.exp and torch.where in place of NumPy, math and `if`."
-TENSOR_COMPLAINTS = ("numpy", "Python scalars", "converted to Scalar", "Boolean value of Tensor")
-
-
-def blamed(method: Callable[..., Any]) -> Any:
-    """Turn an exception in the user's method of the same name into a message about it."""
-
-    @wraps(method)
-    def call(self: "Equations", *arguments: Any) -> Any:
-        try:
-            return method(self, *arguments)
-        except Exception as error:
-            raise InputError(f"In {self.name}.{method.__name__}{explained(error)}") from error
-
-    return call
-
-
-def explained(error: Exception) -> str:
-    """The user's line on which it arose, and what it says."""
-    frames = traceback.extract_tb(error.__traceback__)
-    foreign = ("/epiecon/model/", "/site-packages/", "<frozen")
-    lines = [
-        f.lineno for f in frames if not any(p in f.filename.replace("\\", "/") for p in foreign)
-    ]
-    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    if any(complaint in text for complaint in TENSOR_COMPLAINTS):
-        text = f"a state or control is a tensor over many points. {USE_TORCH} ({text})"
-    return f", line {lines[-1]}: {text}" if lines else f": {text}"
 
 
 class Equations:
-    def __init__(self, model: Model) -> None:
-        self.model: Any = model
-        self.name = type(model).__name__
+    def __init__(self, model: Model, family: Ranges | None = None) -> None:
+        """The parameters in `family` become columns of the states, each with its range."""
+        self.name, self.family = type(model).__name__, Family(model, family or {})
+        self.model: Any = self.family.usual
         self._require_methods()
         states, controls = self.states(), self.controls()
         require_sound_names(states, controls)
-        self.space, self.choices = Space(states, self.horizon()), Layout("control", controls)
-        self._controls = controls
+        if family:
+            states = self.family.states()
+            require_sound_names(states, controls)
+        self.space = Space(states, self.horizon(), list(self.family.ranges))
+        self.choices, self._controls = Layout("control", controls), controls
         self._fixed_bounds: tuple[Tensor, Tensor] | None = None
-        self.bounds_move = any(callable(c.min) or callable(c.max) for c in controls.values())
+        self.bounds_move = self.family.changes_bounds() or any(
+            callable(c.min) or callable(c.max) for c in controls.values()
+        )
         positive = {n: replace(s, min=0) for n, s in states.items() if self._must_be_positive(n, s)}
         if positive:
-            self.space = Space({**states, **positive}, self.space.horizon)
+            self.space = Space({**states, **positive}, self.space.horizon, list(self.family.ranges))
 
     @property
     def deterministic(self) -> bool:
@@ -76,6 +55,10 @@ class Equations:
 
     def has(self, method: str) -> bool:
         return getattr(self.model, method, None) is not None
+
+    def model_at(self, x: Tensor) -> Any:
+        """With a tensor in place of each parameter of the family."""
+        return self.family.at(x[:, self.space.fixed]) if self.space.fixed else self.model
 
     @blamed
     def states(self) -> Any:
@@ -96,26 +79,31 @@ class Equations:
 
     @blamed
     def payoff(self, x: Tensor, u: Tensor) -> Tensor:
-        return _numbers(self._ask("payoff", x, u), x, "the result")
+        return numbers(self._ask("payoff", x, u), x, "the result")
 
     @blamed
     def discount(self, x: Tensor) -> Tensor:
-        return _numbers(self._ask("discount", x), x, "the result")
+        return numbers(self._ask("discount", x), x, "the result")
 
     @blamed
     def terminal(self, x: Tensor) -> Tensor:
-        return _numbers(self._ask("terminal", x) if self.has("terminal") else 0, x, "the result")
+        return numbers(self._ask("terminal", x) if self.has("terminal") else 0, x, "the result")
 
     @blamed
     def value_guess(self, x: Tensor) -> Tensor:
-        return _numbers(self._ask("value_guess", x), x, "the result")
+        return numbers(self._ask("value_guess", x), x, "the result")
+
+    def feasible(self, x: Tensor) -> Tensor:
+        return self.feasible_units(x).all(0)
 
     @blamed
-    def feasible(self, x: Tensor) -> Tensor:
-        allowed = self._ask("feasible", x) if self.has("feasible") else True
+    def feasible_units(self, x: Tensor) -> Tensor:
+        """A row for each entry of a vector, if the model tells them apart."""
+        allowed: Any = self._ask("feasible", x) if self.has("feasible") else True
         if torch.as_tensor(allowed).dtype != torch.bool:
             raise InputError("it must return a comparison, such as x.s + x.i <= 1.")
-        return _numbers(allowed, x, "the result") > 0
+        units = len(allowed) if np.ndim(allowed) == 2 else 1
+        return numbers(allowed, x, "the result", units) > 0
 
     @blamed
     def drift(self, x: Tensor, u: Tensor) -> Tensor:
@@ -123,7 +111,7 @@ class Equations:
         for name, place in self.space.places.items():
             if name not in given and getattr(place, "start", place) in self.space.moving:
                 raise InputError(f"the state '{name}' is left out. If it stays put, give 0.")
-        return _rows(self.space, {**given, TIME: 1} if self.space.horizon else given, x, 0)
+        return rows(self.space, {**given, TIME: 1} if self.space.horizon else given, x, 0)
 
     @blamed
     def diffusion(self, x: Tensor, u: Tensor) -> Tensor:
@@ -136,9 +124,9 @@ class Equations:
                 continue
             for shock, loading in entry.items():
                 shared.setdefault(shock, {})[name] = loading
-        parts = [_rows(self.space, loadings, x, 0)[:, :, None] for loadings in shared.values()]
+        parts = [rows(self.space, loadings, x, 0)[:, :, None] for loadings in shared.values()]
         if own or not parts:
-            parts.append(_rows(self.space, own, x, 0).diag_embed())
+            parts.append(rows(self.space, own, x, 0).diag_embed())
         return torch.cat(parts, 2)
 
     @blamed
@@ -146,10 +134,10 @@ class Equations:
         """The rates (points, jumps) and where they lead (points, jumps, states)."""
         jumps = self._ask("jumps", x, u)
         listed = isinstance(jumps, list | tuple) and all(isinstance(j, Jump) for j in jumps)
-        if not listed or not jumps or any(TIME in _mapping(jump.to) for jump in jumps):
+        if not listed or not jumps or any(TIME in mapping(jump.to) for jump in jumps):
             raise InputError("it must return a list of Jump(rate, to={state: new value}).")
-        rates = [_numbers(jump.rate, x, "the rate") for jump in jumps]
-        ends = [_rows(self.space, jump.to, x, x) for jump in jumps]
+        rates = [numbers(jump.rate, x, "the rate") for jump in jumps]
+        ends = [rows(self.space, jump.to, x, x) for jump in jumps]
         return torch.stack(rates, 1), torch.stack(ends, 1)
 
     @blamed
@@ -161,10 +149,11 @@ class Equations:
 
     def _bounds(self, x: Tensor) -> tuple[Tensor, Tensor]:
         named, ends = Named(self.space, x), []
+        controls = self.model_at(x).controls() if self.space.fixed else self._controls
         for side, default in (("min", -math.inf), ("max", math.inf)):
-            given = {name: getattr(control, side) for name, control in self._controls.items()}
+            given = {name: getattr(control, side) for name, control in controls.items()}
             given = {n: b(named) if callable(b) else b for n, b in given.items() if b is not None}
-            ends.append(_rows(self.choices, given, x, default))
+            ends.append(rows(self.choices, given, x, default))
         return ends[0], ends[1]
 
     @blamed
@@ -173,19 +162,60 @@ class Equations:
         if hessian is None:
             hessian = x.new_zeros(()).expand(*x.shape, x.shape[1])
         named = Named(self.space, x), Named(self.space, gradient), Named(self.space, hessian, 2)
-        return _rows(self.choices, _mapping(self.model.best_controls(*named)), x, math.nan)
+        return rows(self.choices, mapping(self.model_at(x).best_controls(*named)), x, math.nan)
 
     @blamed
     def steady_state(self, default: Tensor) -> Tensor:
-        return _rows(
-            self.space, self._of_moving_states(self._ask("steady_state")), default, default
+        return rows(self.space, self._of_moving_states(self._ask("steady_state")), default, default)
+
+    @blamed
+    def network_inputs(self, x: Tensor) -> Tensor:
+        """(points, inputs), or (points, units, inputs) if any of them is a vector."""
+        given = self._ask("network_inputs", x)
+        size = {len(part) for part in given if np.ndim(part) == 2}
+        if len(size) > 1:
+            raise InputError("the vectors among the inputs must be of one size.")
+        parts = [numbers(part, x, "an input", *size).movedim(-1, 0) for part in given]
+        if self.space.fixed:
+            parts += [x[:, column].expand(*size, -1).movedim(-1, 0) for column in self.space.fixed]
+        return torch.stack(parts, -1)
+
+    @blamed
+    def network_scales(self, x: Tensor, which: str) -> Tensor | None:
+        given = mapping(self._ask("network_scales", x)) if self.has("network_scales") else {}
+        for name in set(given) - {"value", "residual", "weight"}:
+            raise InputError(f"'{name}' is none of 'value', 'residual' and 'weight'.")
+        return numbers(given[which], x, f"'{which}'") if which in given else None
+
+    @blamed
+    def draw_states(self, unit: Tensor, rng: np.random.Generator) -> Tensor:
+        x = self.space.from_cube(unit)
+        given = self.model_at(x).draw_states(Named(self.space, unit), rng)
+        return rows(self.space, mapping(given), x, x)
+
+    def contains(self, x: Tensor) -> Tensor:
+        """A model that draws its own states may let their ranges move with a family."""
+        inside = self.space.contains(x)
+        if not (self.space.fixed and self.has("draw_states")):
+            return inside
+        states, slack = self.model_at(x).states(), 1e-6 * x.abs()
+        low, high = (
+            rows(
+                self.space, {n: getattr(s, end) for n, s in states.items() if hasattr(s, end)}, x, x
+            )
+            for end in ("low", "high")
         )
+        return inside & ((x >= low - slack) & (x <= high + slack)).all(1)
 
     def draw(self, count: int, rng: np.random.Generator, edges: float = 0.0) -> Tensor:
         """Feasible states of the domain, the share `edges` of each coordinate on its faces."""
         for tries in (1, 4, 32, 256) if self.has("feasible") else (1,):
-            unit = unit_cube(tries * count, self.space.size, rng, edges)
-            x = self.space.from_cube(torch.from_numpy(unit))
+            unit = torch.from_numpy(unit_cube(tries * count, self.space.size, rng, edges))
+            x = (
+                self.draw_states(unit, rng)
+                if self.has("draw_states")
+                else self.space.from_cube(unit)
+            )
             x = x[self.feasible(x)]
             if len(x) >= count:
                 return x[:count]
@@ -202,19 +232,19 @@ class Equations:
         finite = (self.payoff(x, u) + self.drift(x, u).sum(1)).isfinite()
         return bool(finite[1] and not finite[0])
 
-    def _ask(self, method: str, *rows: Tensor) -> Any:
-        found = getattr(self.model, method)
+    def _ask(self, method: str, *given: Tensor) -> Any:
+        found = getattr(self.model_at(given[0]) if given else self.model, method)
         if not callable(found):
             return found
-        if not rows:
-            return found()
-        return found(*map(Named, (self.space, self.choices), rows))
+        return found(*map(Named, (self.space, self.choices), given)) if given else found()
 
     def _of_moving_states(self, given: Any) -> Mapping[str, Any]:
-        for name in _mapping(given):
+        for name in mapping(given):
             place = self.space.place(name)
             if getattr(place, "start", place) not in self.space.moving:
-                raise InputError(f"'{name}' is time or a discrete state, so leave it out.")
+                raise InputError(
+                    f"'{name}' is time, a parameter or a discrete state, so leave it out."
+                )
         return given
 
     def _require_methods(self) -> None:
@@ -233,38 +263,3 @@ class Equations:
                 raise InputError(f"{self.name} has no '{method}'. It needs {', '.join(REQUIRED)}.")
         if self.has("terminal") and not self.has("horizon"):
             raise InputError(f"{self.name} has a 'terminal' pay-off, but no 'horizon'.")
-
-
-def _mapping(given: Any) -> Mapping[str, Any]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"expected a dict by name, but got a {type(given).__name__}.")
-    return given
-
-
-def _numbers(given: Any, x: Tensor, name: str, *size: int) -> Tensor:
-    """Spread over the points of x."""
-    try:
-        tensor = torch.as_tensor(given, dtype=x.dtype)
-    except (TypeError, ValueError, RuntimeError):
-        raise InputError(f"{name} must be a number or a tensor, but is {given!r:.60}.") from None
-    try:
-        return tensor.expand(*size, len(x))
-    except RuntimeError:
-        shapes = f"{tuple(tensor.shape)}, where {(*size, len(x))} is needed"
-        raise InputError(f"{name} has the shape {shapes}: the last axis is the points.") from None
-
-
-def _rows(layout: Layout, given: Mapping[str, Any], x: Tensor, default: Tensor | float) -> Tensor:
-    for name in given:
-        layout.place(name)
-    if not isinstance(default, Tensor):
-        default = x.new_tensor(default).expand(len(x), len(layout.columns))
-    parts = []
-    for name, place in layout.places.items():
-        if name not in given:
-            parts.append(default[:, place] if isinstance(place, slice) else default[:, place, None])
-        elif isinstance(place, slice):
-            parts.append(_numbers(given[name], x, f"'{name}'", place.stop - place.start).T)
-        else:
-            parts.append(_numbers(given[name], x, f"'{name}'")[:, None])
-    return torch.cat(parts, 1)

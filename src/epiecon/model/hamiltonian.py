@@ -1,7 +1,7 @@
 """A declared model's Hamiltonian, and the controls that maximise it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -29,6 +29,19 @@ class Outlook(NamedTuple):
 
     def rows(self, index: Tensor) -> "Outlook":
         return Outlook(*(p[index] if isinstance(p, Tensor) else p for p in self))  # type: ignore[arg-type]
+
+
+def flow(equations: Any, x: Tensor, u: Tensor, outlook: Outlook) -> Tensor:
+    """The pay-off and the expected change in value. A discrete state changes by jumps."""
+    total = equations.payoff(x, u) + (equations.drift(x, u) * outlook.gradient).sum(1)
+    if outlook.hessian is not None:
+        loadings = equations.diffusion(x, u)
+        total = total + (outlook.hessian @ loadings * loadings).sum((1, 2)) / 2
+    if outlook.after is not None:
+        rates, ends = equations.jumps(x, u)
+        after = outlook.after(ends) + (0 if outlook.shift is None else outlook.shift)
+        total = total + (rates * (after - outlook.value[:, None])).sum(1)
+    return total
 
 
 class Hamiltonian(torch.nn.Module):
@@ -72,16 +85,7 @@ class Hamiltonian(torch.nn.Module):
         return self.flow(x, u, outlook) - self.equations.discount(x) * outlook.value
 
     def flow(self, x: Tensor, u: Tensor, outlook: Outlook) -> Tensor:
-        equations = self.equations
-        flow = equations.payoff(x, u) + (equations.drift(x, u) * outlook.gradient).sum(1)
-        if outlook.hessian is not None:
-            loadings = equations.diffusion(x, u)
-            flow = flow + (outlook.hessian @ loadings * loadings).sum((1, 2)) / 2
-        if outlook.after is not None:
-            rates, ends = equations.jumps(x, u)
-            after = outlook.after(ends) + (0 if outlook.shift is None else outlook.shift)
-            flow = flow + (rates * (after - outlook.value[:, None])).sum(1)
-        return flow
+        return flow(self.equations, x, u, outlook)
 
     @torch.no_grad()
     def unconstrained(
@@ -139,6 +143,11 @@ class Hamiltonian(torch.nn.Module):
         self, x: Tensor, outlook: Outlook, start: Tensor | None = None, search: bool = False
     ) -> Tensor:
         return self.constrained(x, outlook, self.unconstrained(x, outlook, start, search))
+
+    def following_bounds(self, x: Tensor, u: Tensor) -> Tensor:
+        """The same controls, but one at its bound moves with it as the states are varied."""
+        low, high = self.equations.bounds(x)
+        return torch.where(u <= low, low, torch.where(u >= high, high, u))
 
     def outflow(self, x: Tensor, u: Tensor) -> Tensor:
         """How fast each state that is on a limit moves past it: (points, limits)."""

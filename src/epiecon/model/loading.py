@@ -7,8 +7,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from epiecon.model.declaration import Model, parameters_of
-from epiecon.model.equations import explained
+from epiecon.model.declaration import Model
+from epiecon.model.parameters import parameters_of
+from epiecon.model.returns import explained
 from epiecon.runs.errors import InputError, suggest
 from epiecon.runs.files import user_path
 

@@ -1,10 +1,11 @@
-"""Where a model's named variables sit in a row, and the coordinates in which its domain is a cube.
+"""A model's states as tensors, and the coordinates in which its domain is a cube.
 
-A row of states holds them in the declared order, and then the time if the horizon is finite.
+A row of states holds them in the declared order, then the parameters of a family, and then the
+time if the horizon is finite.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -12,43 +13,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.model.declaration import Control, Discrete, State
+from epiecon.model.declaration import Discrete, State
+from epiecon.model.layout import TIME, Layout
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.errors import InputError, suggest
 
-TIME = "t"
 TINY = 1e-300
 """Keeps the logarithm of a state at its min finite."""
-RESERVED = (TIME, "value", "in_domain")
-
-
-class Layout:
-    """The columns of the states, or of the controls."""
-
-    def __init__(self, what: str, declared: Mapping[str, Any]) -> None:
-        self.what = what
-        self.places: dict[str, int | slice] = {}
-        self.columns: list[str] = []
-        self.owners: list[Any] = []
-        """The declaration behind each column."""
-        for name, variable in declared.items():
-            size, first = getattr(variable, "size", None), len(self.columns)
-            if size is not None and not (isinstance(size, int) and size > 0):
-                raise InputError(f"The size of the {what} '{name}' must be a whole number above 0.")
-            self.places[name] = slice(first, first + size) if size else first
-            self.columns += [f"{name}{n + 1}" for n in range(size)] if size else [name]
-            self.owners += [variable] * (size or 1)
-
-    def place(self, name: str) -> int | slice:
-        if name not in self.places:
-            hint = suggest(str(name), self.places)
-            if name == TIME:
-                hint = "Time is a state only in a model with a horizon."
-            raise InputError(f"there is no {self.what} '{name}'. {hint}")
-        return self.places[name]
-
-    def describe(self, row: Tensor) -> str:
-        return ", ".join(f"{name} = {v:.4g}" for name, v in zip(self.columns, row, strict=True))
 
 
 class Named:
@@ -69,22 +40,47 @@ class Named:
         self.__dict__[name] = self[name]
         return self.__dict__[name]
 
+    def by(self, state: str, /, **values: Any) -> Tensor:
+        """The value for the label that a discrete state has at each point; 0 if none is given."""
+        total = torch.zeros_like(self[state])
+        for label, value in values.items():
+            total = total + (self[state] == number_of(self._layout, state, label)).to(total) * value
+        return total
+
+
+def number_of(layout: Layout, state: str, label: str) -> float:
+    labels = getattr(layout.owners[layout.indices([state])[0]], "labels", {})
+    if label not in labels:
+        raise InputError(f"the state '{state}' has no label '{label}'. {suggest(label, labels)}")
+    return labels[label]
+
 
 class Space(Layout):
     """The coordinate z runs from -1 to 1 over the domain, in logarithms above an unreached min."""
 
-    def __init__(self, declared: Mapping[str, State | Discrete], horizon: float | None) -> None:
+    def __init__(
+        self,
+        declared: Mapping[str, State | Discrete],
+        horizon: float | None,
+        fixed: Sequence[str] = (),
+    ) -> None:
         time = {} if horizon is None else {TIME: State(0, horizon)}
         super().__init__("state", {**declared, **time})
         self.horizon, self.size = horizon, len(self.columns)
         ends = [_ends(*pair) for pair in zip(self.columns, self.owners, strict=True)]
         self.low, self.high, self.min, self.max = torch.tensor(ends, dtype=torch.float64).T
         self.levels = {
-            column: torch.tensor(sorted(map(float, owner.values)), dtype=torch.float64)
+            column: torch.tensor(owner.numbers, dtype=torch.float64)
             for column, owner in enumerate(self.owners)
             if isinstance(owner, Discrete)
         }
-        self.moving = [c for c in range(self.size - len(time)) if c not in self.levels]
+        self.labels = {
+            self.columns[c]: self.owners[c].labels for c in self.levels if self.owners[c].labels
+        }
+        self.fixed = self.indices(fixed)
+        """The columns that hold the parameters of a family."""
+        still = {*self.levels, *self.fixed}
+        self.moving = [c for c in range(self.size - len(time)) if c not in still]
         """The columns that have a drift of the model's own."""
         self.logged = self.min.isfinite() & (self.min < self.low)
         self._origin = torch.where(self.logged, self.min, 0)
@@ -147,36 +143,15 @@ class Space(Layout):
         )
 
 
-def require_sound_names(states: Any, controls: Any) -> None:
-    kinds = {"states": (states, (State, Discrete)), "controls": (controls, (Control,))}
-    for method, (declared, allowed) in kinds.items():
-        wanted = " or ".join(kind.__name__ for kind in allowed)
-        if not isinstance(declared, Mapping) or not declared:
-            raise InputError(f"{method}() must return a dict from names to {wanted}.")
-        for name, variable in declared.items():
-            if not (isinstance(name, str) and name.isidentifier()) or name[0] == "_":
-                raise InputError(f"{method}(): {name!r} is not a name that `x.NAME` can reach.")
-            if not isinstance(variable, allowed):
-                raise InputError(f"{method}(): '{name}' must be a {wanted}, but is {variable!r}.")
-    # The table reader ignores the case of a header.
-    seen = dict.fromkeys(RESERVED, "a column of the results")
-    for layout in (Layout("state", states), Layout("control", controls)):
-        vectors = [name for name, place in layout.places.items() if isinstance(place, slice)]
-        for name in layout.columns + vectors:
-            key = name.lower() if layout.what == "state" else name
-            if key in seen:
-                raise InputError(f"The {layout.what} '{name}' has the name of {seen[key]}.")
-            seen[key] = seen[name] = f"the {layout.what} '{name}'"
-
-
 def _ends(name: str, state: State | Discrete) -> tuple[float, float, float, float]:
     if isinstance(state, Discrete):
         try:
-            values = sorted(map(float, state.values))
+            values = state.numbers
         except (TypeError, ValueError):
             values = []
         if len(set(values)) != len(values) or len(values) < 2 or not math.isfinite(sum(values)):
-            raise InputError(f"The state '{name}' needs a list of two or more different numbers.")
+            wanted = "two or more different numbers, or labels"
+            raise InputError(f"The state '{name}' needs a list of {wanted}.")
         return values[0], values[-1], values[0], values[-1]
     least = -math.inf if state.min is None else state.min
     most = math.inf if state.max is None else state.max

@@ -7,9 +7,11 @@ from epiecon.planner.experiments import (
     vaccination,
 )
 from epiecon.planner.fitting import fit_parameters
-from epiecon.planner.model import Planner
+from epiecon.planner.parameters import Planner
+from epiecon.planner.sirs import SIRS
 
 __all__ = [
+    "SIRS",
     "Planner",
     "comparative_statics",
     "evaluate_policy",

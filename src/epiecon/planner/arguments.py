@@ -7,47 +7,58 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-import epiecon
 from epiecon.numerics.arrays import Floats
+from epiecon.numerics.isolation import isolated
 from epiecon.planner.config import Config, Start
 from epiecon.planner.evaluation import HealthPolicy, ramped
-from epiecon.planner.model import Planner
+from epiecon.planner.parameters import Planner
+from epiecon.planner.sirs import SIRS
 from epiecon.runs.config import validate
 from epiecon.runs.config_files import read_config
 from epiecon.runs.errors import InputError
 
 if TYPE_CHECKING:
     from epiecon.hjb.solution import Solution
-    from epiecon.hjb.value import ValueFunction
-    from epiecon.planner.neural import NeuralPlanner
 
 LAISSEZ_FAIRE = "laissez-faire"
 
-ModelSource: TypeAlias = Planner | str | Path
+ModelSource: TypeAlias = Planner | SIRS | str | Path
 """Parameters, or a config by its shipped name or its file."""
 SolutionSource: TypeAlias = "Solution | str | Path"
 PolicySource: TypeAlias = "HealthPolicy | SolutionSource"
 
 
-def model_of(source: ModelSource) -> Planner:
-    return source if isinstance(source, Planner) else read_config(source).validated(Config).model
+def model_of(source: ModelSource) -> SIRS:
+    if isinstance(source, SIRS):
+        if source.costate_drift is None or source.states()["s"].size:
+            raise InputError(
+                "The experiments rest on the thesis's equations, and this class has others."
+            )
+        return source
+    return (
+        source if isinstance(source, Planner) else read_config(source).validated(Config).model
+    ).declared()
 
 
-def start_of(given: Mapping[str, Any] | None, model: Planner) -> tuple[float, float, float]:
+def start_of(given: Mapping[str, Any] | None, model: SIRS) -> tuple[float, float, float]:
     return validate(Start, given or {}).levels(model)
 
 
-def network_of(source: SolutionSource) -> tuple["NeuralPlanner", "ValueFunction"]:
-    from epiecon.hjb.solution import Solution, parts
-    from epiecon.planner.neural import NeuralPlanner
+def network_of(source: SolutionSource) -> "Solution":
+    from epiecon.hjb.checkpoint import find_checkpoint, read_checkpoint
+    from epiecon.hjb.solution import Solution, reopened
+    from epiecon.planner.neural import build
 
-    solution = source if isinstance(source, Solution) else epiecon.load(source)
-    subject, value = parts(solution)
-    if not isinstance(subject, NeuralPlanner):
-        raise InputError(f"This needs a planner's checkpoint, not one of '{solution.config.kind}'.")
-    if not solution.verified:
+    saved = None if isinstance(source, Solution) else read_checkpoint(find_checkpoint(source))
+    if (kind := saved.config["kind"] if saved else source.config.kind) != "planner":  # type: ignore[union-attr]
+        raise InputError(f"This needs a planner's checkpoint, not one of '{kind}'.")
+    if saved:
+        with isolated():
+            source = reopened(saved, build(read_config(saved.config).validated(Config)))
+    assert isinstance(source, Solution)
+    if not source.verified:
         raise InputError("This needs a verified checkpoint. Train it until its checks pass.")
-    return subject, value
+    return source
 
 
 def policy_of(source: PolicySource) -> HealthPolicy:
@@ -57,15 +68,19 @@ def policy_of(source: PolicySource) -> HealthPolicy:
     if source == LAISSEZ_FAIRE:
         return lambda k, s, i: 0.0
 
-    from epiecon.planner.policy import answers, encode
+    import torch
 
-    subject, value = network_of(source)
-    domain = subject.config.domain
-    capital = subject.problem.steady_k(subject.parameters[None]) * np.array(domain.k)
+    from epiecon.hjb.solution import parts
+
+    _, value = parts(network_of(source))
+    equations = value.problem.equations
+    ranges = equations.model.states()
 
     def spending(k: Floats, s: Floats, i: Floats) -> Floats:
-        i = i.clip(*domain.i)
-        x = encode(k.clip(*capital), s.clip(domain.min_s, 1 - i), i, subject.parameters)
-        return answers(value, x)[:, 2]
+        k, i = (x.clip(ranges[n].low, ranges[n].high) for n, x in (("k", k), ("i", i)))
+        parameters = np.tile(equations.family.parameters, (len(k), 1))
+        x = np.column_stack([k, s.clip(ranges["s"].low, 1 - i), i, parameters])
+        with torch.inference_mode(False):
+            return value.controls(torch.tensor(x))[:, 1].numpy()
 
     return spending

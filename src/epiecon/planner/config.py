@@ -1,41 +1,14 @@
 """The planner's config, for the neural and the classical solver alike."""
 
-from typing import Annotated, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from epiecon.hjb.settings import NeuralConfig
-from epiecon.planner.model import Planner, possible
+from epiecon.hjb.settings import Family, NeuralConfig
+from epiecon.planner.parameters import Planner
+from epiecon.planner.sirs import Domain
 from epiecon.runs.config import Section
 from epiecon.runs.errors import InputError, suggest
-
-MAX_FAMILY_PARAMETERS = 6
-
-
-def _rising(ends: tuple[float, float]) -> tuple[float, float]:
-    if ends[0] >= ends[1]:
-        raise ValueError("a range is written [low, high], with low below high")
-    return ends
-
-
-Range = Annotated[tuple[float, float], AfterValidator(_rising)]
-
-
-class Domain(Section):
-    """The states for which answers are checked. Training also covers where paths go from them."""
-
-    k: Range = (0.75, 1.25)
-    """As multiples of steady-state capital."""
-    min_s: float = Field(0.1, ge=0, lt=1)
-    i: Range = (0.001, 0.3)
-
-    @model_validator(mode="after")
-    def _is_possible(self) -> Self:
-        if not 0 < self.k[0] < 1 < self.k[1]:
-            raise ValueError("k must be positive and include 1, the steady state")
-        if self.i[0] <= 0 or self.min_s + self.i[1] >= 1:
-            raise ValueError("i must be positive, and min_s + i must stay below 1")
-        return self
 
 
 class Tolerance(Section):
@@ -56,18 +29,17 @@ class Start(Section):
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        if not possible(1.0, self.s, self.i):
+        if self.s + self.i > 1 + 1e-7:
             raise ValueError("s + i cannot exceed 1")
         return self
 
-    def levels(self, model: Planner) -> tuple[float, float, float]:
-        thesis_k = 280 * model.steady_capital(1.0) / Planner().steady_capital(1.0)
-        return self.k or thesis_k, self.s, self.i
+    def levels(self, model: Any) -> tuple[float, float, float]:
+        return self.k or model.usual_start()["k"], self.s, self.i
 
 
 class Config(NeuralConfig):
     model: Planner = Planner()
-    family: dict[str, Range] = Field(default_factory=dict)
+    family: Family = Field(default_factory=dict)
     """Parameters that become inputs of the network, each with its range."""
     start: Start = Start()
     domain: Domain = Domain()
@@ -78,8 +50,6 @@ class Config(NeuralConfig):
 
     @model_validator(mode="after")
     def _family_is_possible(self) -> Self:
-        if len(self.family) > MAX_FAMILY_PARAMETERS:
-            raise ValueError(f"'family' takes at most {MAX_FAMILY_PARAMETERS} parameters")
         for name, (low, high) in self.family.items():
             if name not in Planner.model_fields:
                 advice = suggest(name, Planner.model_fields)

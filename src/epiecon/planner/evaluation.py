@@ -12,12 +12,12 @@ import pandas as pd
 from scipy.integrate import LSODA
 from scipy.interpolate import CubicSpline
 
+from epiecon.classical.saddle.solver import saddles
+from epiecon.model.layout import Variables
 from epiecon.numerics import collocation
 from epiecon.numerics.arrays import Array, Floats
 from epiecon.numerics.collocation import BoundaryProblem, Curve, NewtonFailure
-from epiecon.planner.model import MIN_I, Control, Planner, State, possible
-from epiecon.planner.paths import dates, path_table, shown_quarters
-from epiecon.planner.saddle_path import steady_state
+from epiecon.planner.sirs import SIRS
 from epiecon.runs.errors import ConvergenceError, InputError
 
 HealthPolicy = Callable[[Floats, Floats, Floats], Array]
@@ -43,11 +43,11 @@ class Evaluation:
     path: pd.DataFrame
 
 
-def evaluate(model: Planner, policy: HealthPolicy, k: float, s: float, i: float) -> Evaluation:
-    start, plan = State(k, s, np.log(max(i, MIN_I))), resting_plan(model)
+def evaluate(model: SIRS, policy: HealthPolicy, k: float, s: float, i: float) -> Evaluation:
+    start, plan = (k, s, np.log(max(i, 1e-300))), resting_plan(model)
     if i == 0:
         model = model.without_spread()
-    end = np.array([DISCOUNTED_AWAY / model.discount(0.0)])
+    end = np.array([DISCOUNTED_AWAY / model.patience])
     for tolerance in TOLERANCES:
         expected = plan(0 * end)[2, 0]
         course = simulate(model, policy, plan, start, end[0], tolerance)
@@ -56,10 +56,13 @@ def evaluate(model: Planner, policy: HealthPolicy, k: float, s: float, i: float)
         value = utility + np.exp(-discounting) * plan(end)[2, 0]
         if tolerance < TOLERANCES[0] and abs(value - expected) < 5e-8 * abs(value):
             break
-    t = dates(shown_quarters(model))
-    state, (_, log_of_k, level) = State(*course(t).T[:3]), plan(t)
-    control = Control(np.exp(-log_of_k / model.risk_aversion), course(t, 1)[:, 3].clip(min=0))
-    return Evaluation(value, abs(value - expected), path_table(t, state, level, control))
+    t = model.path_dates(None)
+    (k, s, log_i), (_, log_of_k, level) = course(t).T[:3], plan(t)
+    c, h = np.exp(-log_of_k / model.risk_aversion), course(t, 1)[:, 3].clip(min=0)
+    path = pd.DataFrame(
+        {"t": t, "k": k, "s": s, "i": np.exp(log_i), "value": level, "c": c, "h": h}
+    )
+    return Evaluation(value, abs(value - expected), model.describe_path(path))
 
 
 def ramped(policy: Callable[..., Array], k: float, s: float, i: float) -> float:
@@ -83,42 +86,43 @@ def ramped(policy: Callable[..., Array], k: float, s: float, i: float) -> float:
     return low * first + (1 - low) * last
 
 
-def resting_plan(model: Planner) -> Plan:
-    steady = steady_state(model)
-    rest = np.array([np.log(steady.k), np.log(steady.marginal[0]), steady.value])
+def resting_plan(model: SIRS) -> Plan:
+    steady = saddles(model).long_run
+    rest = np.array([np.log(steady.x[0]), np.log(steady.prices[0]), steady.value])
     return lambda t: np.multiply.outer(rest, np.ones_like(t))
 
 
 def simulate(
-    model: Planner,
+    model: SIRS,
     policy: HealthPolicy,
     plan: Plan,
-    start: State,
+    start: tuple[float, float, float],
     quarters: float,
     tolerance: float = 1e-6,
 ) -> CubicSpline:
     """k, s and log i; then health spending, utility and discounting so far."""
-    steady = steady_state(model)
+    steady = saddles(model).long_run
 
     def rates(t: Floats, y: Floats) -> Floats:
         # A long trial step from a lull into a wave must be rejected, and not give NaN.
-        log_i, (log_k, log_of_k, _) = y[:, 2].clip(max=-1e-9), plan(t)
-        state = State(y[:, 0], y[:, 1].clip(0, 1), log_i)
+        log_i, (log_k, log_of_k, _) = y[:, 2].clip(-690, -1e-9), plan(t)
+        state = Variables(k=y[:, 0], s=y[:, 1].clip(0, 1), i=np.exp(log_i))
         # Left to itself, capital would run away from the plan.
-        log_of_k = log_of_k + steady.capital_elasticity * (np.log(state.k) - log_k)
-        control = Control(np.exp(-log_of_k / model.risk_aversion), _spending(policy, state))
-        earned = model.payoff(state, control) * np.exp(-y[:, -1])
+        log_of_k = log_of_k + steady.elasticities[0] * (np.log(state.k) - log_k)
+        c, h = np.exp(-log_of_k / model.risk_aversion), _spending(model, policy, state)
+        control = Variables(c=c, h=h)
+        earned, (k, s, i) = model.payoff(state, control), model.drift(state, control).values()
         return np.column_stack(
-            [*model.drift(state, control), control.h, earned, model.discount(state.i)]
+            [k, s, i / state.i, h, earned * np.exp(-y[:, -1]), model.discount(state)]
         )
 
-    scale = np.array([steady.k, 1, 10, steady.k, steady.marginal[0] * steady.k, 1])
+    scale = np.array([steady.x[0], 1, 10, steady.x[0], steady.prices[0] * steady.x[0], 1])
     solver = LSODA(
         lambda t, y: rates(np.array([t]), y[None])[0],
         0,
         [*start, 0, 0, 0],
         quarters,
-        max_step=0.1 / model.discount(0.0),
+        max_step=0.1 / model.patience,
         rtol=tolerance,
         atol=tolerance * scale,
     )
@@ -143,9 +147,9 @@ def simulate(
     )
 
 
-def _spending(policy: HealthPolicy, state: State) -> Floats:
+def _spending(model: SIRS, policy: HealthPolicy, state: Variables) -> Floats:
     k, s, i = state.k, state.s, state.i
-    usable = possible(k, s, i)  # a trial step may stray, and the policy is not to blame
+    usable = model.feasible(state) & (k > 0)  # a trial step may stray
     h = np.broadcast_to(np.asarray(policy(k, s, i), dtype=float), k.shape)
     for row in np.flatnonzero(usable & ~((h >= 0) & (h < np.inf))):
         raise InputError(
@@ -155,26 +159,27 @@ def _spending(policy: HealthPolicy, state: State) -> Floats:
     return h
 
 
-def _best_plan(model: Planner, course: CubicSpline, guess: Plan) -> Plan:
-    def situation(t: Floats, y: Floats) -> tuple[State, Control]:
+def _best_plan(model: SIRS, course: CubicSpline, guess: Plan) -> Plan:
+    def situation(t: Floats, y: Floats) -> tuple[Variables, Variables]:
         # The rate of total spending is right on average even where the policy jumps.
         (_, s, log_i), h = course(t).T[:3], course(t, 1)[:, 3]
-        return State(np.exp(y[0]), s, log_i), Control(np.exp(-y[1] / model.risk_aversion), h)
+        state = Variables(k=np.exp(y[0]), s=s, i=np.exp(log_i))
+        return state, Variables(c=np.exp(-y[1] / model.risk_aversion), h=h)
 
     def rates(t: Floats, y: Floats) -> Floats:
         state, control = situation(t, y)
         with np.errstate(invalid="ignore"):
-            growth = model.drift(state, control).k / state.k
-            price = model.costate_drift(state, control, State(1.0, 0.0, 0.0), 0.0).k
+            growth = model.drift(state, control)["k"] / state.k
+            price = model.costate_drift(state, control, Variables(k=1.0, s=0.0, i=0.0), 0.0)["k"]
         return np.array(
-            [growth, price, model.discount(state.i) * y[2] - model.payoff(state, control)]
+            [growth, price, model.discount(state) * y[2] - model.payoff(state, control)]
         )
 
     def at_rest(y: Floats) -> Floats:
         return rates(np.full(y.shape[1], course.x[-1]), y)[[0, 2]]
 
-    steady, t = steady_state(model), course.x
-    scale = np.array([1, 1, steady.marginal[0] * steady.k])
+    steady, t = saddles(model).long_run, course.x
+    scale = np.array([1, 1, steady.prices[0] * steady.x[0]])
     problem = BoundaryProblem(rates, np.log(course(0.0)[:1]), at_rest, scale)
     try:
         return problem.spline(collocation.newton(problem, Curve(t, guess(t)), 1e-10))

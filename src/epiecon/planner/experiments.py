@@ -1,24 +1,28 @@
 """Experiments on the planner: other policies, vaccination and comparative statics."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import cumulative_trapezoid
+from scipy.special import inv_boxcox
 
+from epiecon.classical.saddle.path import SaddlePath
+from epiecon.classical.saddle.solver import saddles
 from epiecon.planner import experiment_figures, figures
 from epiecon.planner.arguments import ModelSource, PolicySource, model_of, policy_of, start_of
 from epiecon.planner.evaluation import evaluate
-from epiecon.planner.model import Planner
-from epiecon.planner.paths import dates, headline, shown_quarters, stacked
-from epiecon.planner.run import FINE_TOLERANCE, path_checks, steady_state_check
-from epiecon.planner.saddle_path import SaddlePath, saddle_path, steady_state
+from epiecon.planner.paths import headline, stacked
+from epiecon.planner.report import kind
+from epiecon.planner.run import saddle_path, solved
+from epiecon.planner.sirs import SIRS
 from epiecon.planner.steady_state import g_function, spending_grid
-from epiecon.runs.checks import Check
+from epiecon.runs.checks import Check, worst
 from epiecon.runs.errors import InputError
 from epiecon.runs.result import Result
+from epiecon.verify.saddle_path import rest_check
 
 LOSS_DAYS = (0, 5, 10, 15, 20, 25, 30, 40, 50, 60, 75, 90, 120, 150, 180, 240, 300, 360)
 
@@ -47,7 +51,7 @@ def evaluate_policy(
     losses.loc[0, "value"] = found.value
     losses["optimal_value"] = [path.value for path in best]
     losses["loss"] = losses.optimal_value - losses.value
-    losses["consumption_share"] = list(map(SaddlePath.consumption_share, best, losses.loss))
+    losses["consumption_share"] = list(map(consumption_share, best, losses.loss))
     scale = model.value_scale(found.value, found.path.c.iloc[0])
     checks = [
         Check(
@@ -66,7 +70,7 @@ def evaluate_policy(
         ),
     ]
     first = losses.iloc[0][["value", "optimal_value", "loss", "consumption_share"]].to_dict()
-    cases = {"policy": found.path, "optimal": best[0].table(dates(shown_quarters(model)))}
+    cases = {"policy": found.path, "optimal": best[0].table(model.path_dates(None))}
     return Result(
         "Planner: the value of a policy",
         checks,
@@ -97,7 +101,7 @@ def payoff_matrix(
     checks: list[Check] = []
     for column, source in models.items():
         model = model_of(source)
-        first = start or dict(zip("ksi", steady_state(model).levels, strict=True))
+        first = start or dict(zip("ksi", saddles(model).long_run.x, strict=True))
         for row, rule in policies.items():
             result = evaluate_policy(model, rule, first, days=(), tolerance=tolerance)
             values.loc[row, column] = result.results["value"]
@@ -118,25 +122,21 @@ def vaccination(
     infected: float = 0.01,
 ) -> Result:
     """Optimal outbreaks that begin with a share of the population immune."""
-    model, paths, rows, checks = model_of(model), {}, [], []
+    model, paths, rows, checks = model_of(model), {}, [], list[Check]()
     for share in immune:
         if not 0 <= share <= 1 - infected:
             raise InputError(f"An immune share must lie between 0 and {1 - infected}, not {share}.")
         start = start_of({"s": max(1 - infected - share, 0), "i": infected}, model)
-        path = saddle_path(model, *start, FINE_TOLERANCE)
-        checks += path_checks(path, saddle_path(model, *start))
-        paths[share] = path.table(dates(shown_quarters(model)))
-        numbers = headline(paths[share])
-        rows.append(
-            {"immune": share, "value": path.value}
-            | {k: numbers[k] for k in ("peak_infected", "peak_day")}
-        )
+        found = solved(model, *start)
+        checks, paths[share] = [*checks, *found.checks], found.tables["path"]
+        peak = {name: found.results[name] for name in ("peak_infected", "peak_day")}
+        rows.append({"immune": share, "value": found.solution.value} | peak)
     if not paths:
         raise InputError("Give at least one immune share.")
     return Result(
         "Planner: vaccination",
         worst(checks),
-        {"steady_state": steady_state(model).numbers()},
+        {"steady_state": saddles(model).long_run.numbers()},
         tables={"outbreaks": pd.DataFrame(rows), "paths": stacked(paths, ["immune"])},
         figures={"vaccination": partial(experiment_figures.vaccination, {"": {"optimal": paths}})},
     )
@@ -148,13 +148,13 @@ def comparative_statics(model: ModelSource, parameter: str, values: Iterable[flo
     variants = {float(value): model.replace(**{parameter: float(value)}) for value in values}
     if not variants:
         raise InputError(f"Give at least one value of '{parameter}'.")
-    steady = {value: steady_state(variant) for value, variant in variants.items()}
-    table = pd.DataFrame({parameter: v, "kind": s.kind, **s.numbers()} for v, s in steady.items())
+    steady = {value: saddles(variant).long_run for value, variant in variants.items()}
+    table = pd.DataFrame({parameter: v, "kind": kind(s), **s.numbers()} for v, s in steady.items())
     curves = {value: _g_table(variant) for value, variant in variants.items()}
     shown = list(variants.items())[:: -(-len(variants) // 6)]
     return Result(
         f"Planner: steady states by {parameter}",
-        worst(map(steady_state_check, variants.values(), steady.values())),
+        worst(map(rest_check, steady.values())),
         {},
         tables={"steady_states": table, "g_function": stacked(curves, [parameter])},
         figures={
@@ -166,13 +166,16 @@ def comparative_statics(model: ModelSource, parameter: str, values: Iterable[flo
     )
 
 
-def worst(checks: Iterable[Check], prefix: str = "") -> list[Check]:
-    """Of each name, the check that is furthest from passing."""
-    ranked = sorted(checks, key=lambda check: (not check.passed, check.value / check.tolerance))
-    kept = {check.name: check for check in ranked}
-    return [replace(kept[name], name=prefix + name) for name in sorted(kept)]
+def consumption_share(optimal: SaddlePath, loss: float) -> float:
+    """The cut in consumption, at every date of the path, that would cost so much value."""
+    t = np.union1d(optimal.curve.t, np.linspace(0, optimal.curve.t[-1], 400))
+    model, path = optimal.steady.system.model, optimal.table(t)
+    rate, flow = model.discount(path), model.marginal_utility(path.c) * path.c
+    weighted = flow * np.exp(-cumulative_trapezoid(rate, t, initial=0))
+    share = loss / (np.trapezoid(weighted, t) + (weighted / rate).iloc[-1])
+    return float(1 - inv_boxcox(-share, 1 - model.risk_aversion))
 
 
-def _g_table(model: Planner) -> pd.DataFrame:
-    h = spending_grid(model, 200) if model.r0 > 1 else np.zeros(0)
+def _g_table(model: SIRS) -> pd.DataFrame:
+    h = spending_grid(model, 200)
     return pd.DataFrame({"h": h, "g": g_function(model, h)})

@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from epiecon.classical.saddle.rest import Rest
+from epiecon.classical.saddle.solver import saddles
+from epiecon.model.layout import Variables
 from epiecon.numerics.arrays import Floats
-from epiecon.planner.model import Control, Planner, State
-from epiecon.planner.steady_state import SteadyState, g_function, spending_grid, steady_states
+from epiecon.planner.optimum import Optimum
+from epiecon.planner.steady_state import g_function, spending_grid
 from epiecon.runs.plotting import literal, panels
 
 if TYPE_CHECKING:
@@ -30,8 +33,8 @@ OUTBREAK_DAYS = 360
 class Slice(NamedTuple):
     """A solution on a grid of s and i, at steady-state capital."""
 
-    model: Planner
-    steady: SteadyState
+    model: Optimum
+    steady: Rest
     s: Floats
     i: Floats
     value: Floats
@@ -45,7 +48,7 @@ def surfaces(slices: Mapping[str, Slice]) -> "Figure":
     for axis, (name, grid, key) in zip(axes, cells, strict=True):
         filled = axis.contourf(grid.s, grid.i, np.ma.masked_invalid(getattr(grid, key)), 14)
         figure.colorbar(filled, ax=axis).formatter.set_useOffset(False)  # type: ignore[attr-defined]
-        axis.plot(grid.steady.s, grid.steady.i, "X", color="gold", mec="black", clip_on=False)
+        axis.plot(*grid.steady.x[1:], "X", color="gold", mec="black", clip_on=False)
         axis.set(xlabel=LABELS["s"], ylabel=LABELS["i"], title=f"{name} {LABELS[key]}".strip())
     return figure
 
@@ -73,13 +76,13 @@ def phase_diagrams(slices: Mapping[str, Slice], cases: Mapping[str, Paths]) -> "
             colour = ("black", "tab:green", "tab:purple")[number % 3]
             axis.plot(path.s, path.i, STYLES[number % 4], color=colour, label=literal(label))
         mark = {"color": "gold", "mec": "black", "ms": 9, "clip_on": False, "zorder": 5}
-        axis.plot(grid.steady.s, grid.steady.i, "X", label="Pontryagin steady state", **mark)
+        axis.plot(*grid.steady.x[1:], "X", label="Pontryagin steady state", **mark)
         axis.set(xlabel=LABELS["s"], ylabel=LABELS["i"], title=name, xlim=(0, 1), ylim=(0, None))
         axis.legend(frameon=False, fontsize="small", loc="upper right")
     return figure
 
 
-def g_functions(models: Mapping[str, Planner]) -> "Figure":
+def g_functions(models: Mapping[str, Optimum]) -> "Figure":
     figure, (axis,) = panels("G(h): the net cost of more health spending", size=(6.0, 3.6))
     axis.axhline(0, color="grey", linewidth=0.8)
     for name, model in models.items():
@@ -88,7 +91,7 @@ def g_functions(models: Mapping[str, Planner]) -> "Figure":
                 0.5, 0.7, "R0 ≤ 1: the disease dies out", ha="center", transform=axis.transAxes
             )
             continue
-        h, roots = spending_grid(model), [steady.h for steady in steady_states(model)[1:]]
+        h, roots = spending_grid(model), [rest.u[1] for rest in saddles(model).rests[1:]]
         h = h[h <= max(3 * max(roots, default=np.inf), 50 * model.contact_shift)]
         (line,) = axis.plot(h, g_function(model, h), label=literal(name))
         axis.plot(roots, g_function(model, np.array(roots)), "o", color=line.get_color())
@@ -99,17 +102,17 @@ def g_functions(models: Mapping[str, Planner]) -> "Figure":
 
 
 def _vector_field(axis: Any, grid: Slice) -> None:
-    state = State(grid.steady.k, grid.s, np.log(grid.i))
-    drift = grid.model.drift(state, Control(grid.c, grid.h))
+    state = Variables(k=grid.steady.x[0], s=grid.s, i=grid.i)
+    drift = Variables(**grid.model.drift(state, Variables(c=grid.c, h=grid.h)))
     for rate, colour, label in (
         (drift.s, "tab:blue", "s at rest"),
-        (drift.log_i, "tab:red", "i at rest"),
+        (drift.i / grid.i, "tab:red", "i at rest"),
     ):
         if np.isfinite(rate).all() and rate.min() < 0 < rate.max():
             axis.contour(grid.s, grid.i, rate, [0], colors=colour, linewidths=1.2)
             axis.plot([], [], color=colour, linewidth=1.2, label=label)
     rows = np.searchsorted(grid.i[:, 0], np.linspace(0.04, 0.98, 9) * grid.i.max())
-    s, i, along, up = (part[rows, 1::3] for part in (grid.s, grid.i, drift.s, drift.log_i * grid.i))
+    s, i, along, up = (part[rows, 1::3] for part in (grid.s, grid.i, drift.s, drift.i))
     length = 30 * np.hypot(along, up / grid.i.max())
     axis.quiver(
         s, i, along / length, up / length, color="silver", angles="xy", scale_units="xy", scale=1

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,23 +11,24 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 
 from epiecon.numerics.arrays import Floats
+from epiecon.numerics.isolation import isolated
+from epiecon.numerics.sobol import unit_cube
 from epiecon.planner.arguments import SolutionSource, network_of, start_of
 from epiecon.planner.experiment_figures import fitted_series
 from epiecon.planner.model import DAYS_PER_QUARTER
-from epiecon.planner.saddle_path import saddle_path
+from epiecon.planner.run import saddle_path
 from epiecon.runs.checks import Check
 from epiecon.runs.config import validate
 from epiecon.runs.errors import ConvergenceError, InputError
+from epiecon.runs.refusal import refuse
 from epiecon.runs.result import Result
 from epiecon.tables import TableOptions, TableSource, read_table
-
-if TYPE_CHECKING:
-    from epiecon.hjb.value import ValueFunction
 
 FIRST_GUESSES = 32
 MAX_DAY = 36_000
 
 
+@isolated()
 def fit_parameters(
     family: SolutionSource,
     series: TableSource,
@@ -39,25 +40,23 @@ def fit_parameters(
 
     `series` has the columns `day` and `i`, the share infected. `start` is the state on day 0.
     """
-    from epiecon.numerics.sobol import unit_cube
-    from epiecon.planner.anchor import member
-    from epiecon.planner.policy import encode
+    from epiecon.hjb.solution import parts
 
-    subject, value = network_of(family)
-    names = subject.family
+    subject, value = parts(network_of(family))
+    model, names = subject.equations.model, list(subject.config.family)
     if not names:
         raise InputError("This checkpoint has no parameters to fit. Use one such as sirs-family.")
     data, notes = _read_series(series, len(names), validate(TableOptions, format or {}))
     t, observed = data.day.to_numpy() / DAYS_PER_QUARTER, np.log(data.i.to_numpy())
-    first = start_of(start, subject.model)
+    first = start_of(start, model)
     low, high = np.array(list(subject.config.family.values())).T
 
     @lru_cache(maxsize=1)
     def linearised(*parameters: float) -> tuple[Floats, Floats]:
-        return _with_gradient(value, encode(*first, parameters), t)
+        return _with_gradient(value, np.array([[*first, *parameters]]), t)
 
     guesses = low + (high - low) * unit_cube(FIRST_GUESSES, len(names), np.random.default_rng(0))
-    x = encode(np.full(FIRST_GUESSES, first[0]), *first[1:], guesses)
+    x = np.column_stack([np.tile(first, (FIRST_GUESSES, 1)), guesses])
     misses = [np.square(path(t)[:, 2] - observed).sum() for path in _outbreaks(value, x, t.max())]
     fit = least_squares(
         lambda parameters: linearised(*parameters)[0] - observed,
@@ -72,7 +71,7 @@ def fit_parameters(
     pseudo_inverse = np.linalg.pinv(fit.jac)
     spread = np.sqrt(2 * fit.cost / (len(t) - len(names)))
     errors = spread * np.linalg.norm(pseudo_inverse, axis=1)
-    exact = saddle_path(member(subject.model, names, fit.x), *first)
+    exact = saddle_path(subject.equations.family.member(fit.x), *first)
     exact_miss = exact.problem.spline(exact.curve)(t.clip(max=exact.curve.t[-1]))[2] - observed
     scale = np.maximum(np.abs(fit.x), (high - low) / 10)
     shift = np.abs(pseudo_inverse @ exact_miss / scale).max()
@@ -112,8 +111,6 @@ def fit_parameters(
 def _read_series(
     source: TableSource, parameters: int, options: TableOptions
 ) -> tuple[pd.DataFrame, list[str]]:
-    from epiecon.runs.refusal import refuse
-
     table = read_table(source, {"day": "number", "i": "number"}, options=options)
     data = table.frame
     refuse(
@@ -129,24 +126,25 @@ def _read_series(
     return data.sort_values("day", ignore_index=True), table.notes
 
 
-def _outbreaks(value: "ValueFunction", x: Floats, quarters: float) -> list[Any]:
-    from epiecon.hjb.simulation import follow
+def _outbreaks(value: Any, x: Floats, quarters: float) -> list[Any]:
+    from epiecon.hjb.declared.following import follow
 
-    tolerance = np.array([1e-6 * x[0, 0], 1e-6, 1e-6, *[np.inf] * (x.shape[1] - 2)])
-    paths = follow(value, x, quarters, tolerance)
+    tolerance = np.append(np.full(3, 1e-6), np.full(x.shape[1] - 2, np.inf))
+    paths = follow(value, value.tensor(x), quarters, tolerance).paths
     if not paths.finished.all():
         raise ConvergenceError("An outbreak broke down. Start it within the checkpoint's domain.")
     return [paths.spline(row) for row in range(len(x))]
 
 
-def _with_gradient(value: "ValueFunction", x: Floats, t: Floats) -> tuple[Floats, Floats]:
+def _with_gradient(value: Any, x: Floats, t: Floats) -> tuple[Floats, Floats]:
     """log i at the dates, and its derivatives: a parameter is a state that never moves."""
-    from epiecon.numerics.autograd import derivative
+    from epiecon.hjb.declared.following import Speeds
 
     (path,), size = _outbreaks(value, x, t.max()), x.shape[1]
-    states = value.tensor(path(path.x)[:, :size]).requires_grad_()
-    drift = value.problem.drift(states, value.controls(states))
-    motion = CubicSpline(path.x, derivative(drift, states).numpy())
+    nudged = path(path.x)[:, None, :size] + 1e-6 * np.vstack([np.eye(size), -np.eye(size)])
+    rates = Speeds(value)(nudged.reshape(-1, size))[:, :size]
+    up, down = np.split(rates.reshape(nudged.shape), 2, 1)
+    motion = CubicSpline(path.x, (up - down).transpose(0, 2, 1) / 2e-6)
     response = solve_ivp(
         lambda time, flat: (motion(time) @ flat.reshape(size, -1)).ravel(),
         (0, t.max()),

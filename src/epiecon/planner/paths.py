@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from epiecon.numerics.arrays import Floats
-from epiecon.planner.model import DAYS_PER_QUARTER, Control, Planner, State
+from epiecon.planner.model import DAYS_PER_QUARTER
+from epiecon.planner.optimum import Optimum
 
 DAILY_QUARTERS = 8.0
 LATER_DATES = 3920
 
 
-def shown_quarters(model: Planner) -> float:
+def shown_quarters(model: Optimum) -> float:
     """Until the discount factor is below 1%: 400 quarters in the thesis's calibration."""
-    return float(f"{4.75 / model.discount(0.0):.2g}")
+    return float(f"{4.75 / model.patience:.2g}")
 
 
 def dates(horizon: float) -> Floats:
@@ -24,11 +25,6 @@ def dates(horizon: float) -> Floats:
     days = np.arange(np.ceil(early * DAYS_PER_QUARTER - 1e-9)) / DAYS_PER_QUARTER
     later = min(LATER_DATES, int((horizon - early) * DAYS_PER_QUARTER))
     return np.concatenate([days, np.linspace(horizon, early, later + 1)[::-1]])
-
-
-def path_table(t: Floats, state: State, value: Floats, control: Control) -> pd.DataFrame:
-    columns = {"k": state.k, "s": state.s, "i": state.i, "value": value, **control._asdict()}
-    return pd.DataFrame({"t": t, "day": np.round(t * DAYS_PER_QUARTER, 9), **columns})
 
 
 def headline(path: pd.DataFrame) -> dict[str, object]:

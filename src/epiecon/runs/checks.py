@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 import pandas as pd
 
@@ -48,6 +49,17 @@ def score(checks: Iterable[Check]) -> float:
     """The worst error, as a multiple of its tolerance."""
     ratios = [check.value / check.tolerance for check in checks]
     return max(math.inf if math.isnan(ratio) else ratio for ratio in ratios)
+
+
+def worst(*groups: Iterable[Check]) -> list[Check]:
+    """Of the checks that share a name, the one that is furthest from passing."""
+    named: dict[str, list[Check]] = {}
+    for check in chain(*groups):
+        named.setdefault(check.name, []).append(check)
+    return [
+        max(same, key=lambda c: (not c.passed, math.isnan(c.value), c.value / (c.tolerance or 1)))
+        for same in named.values()
+    ]
 
 
 def check_table(checks: Iterable[Check]) -> pd.DataFrame:

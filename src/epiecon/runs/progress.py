@@ -55,7 +55,7 @@ def progress_bar(title: str, total: float = 1, shown: bool | None = None) -> Ite
     """Unless `shown` decides, commands, notebooks and prompts show it, and scripts do not."""
     if shown is None:
         shown = in_command() or in_notebook() or hasattr(sys, "ps1")
-    kind = Bar
+    kind: type[Bar] = Bar
     if shown:
         kind = _Notebook if in_notebook() else _Terminal if _console().is_terminal else _Lines
     bar = kind(title, total)

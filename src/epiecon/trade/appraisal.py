@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epiecon.runs.checks import Check
+from epiecon.runs.checks import Check, worst
 from epiecon.runs.errors import InputError
 from epiecon.trade.calibration import Calibration
 from epiecon.trade.config import Finance
-from epiecon.trade.markets.checks import worst
 from epiecon.trade.outcomes import Outcome
 from epiecon.trade.projects import counterfactual_network, load_projects, plain_equivalent_km
 from epiecon.trade.sources import Reader, Source

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from epiecon.runs.checks import Check
+from epiecon.runs.checks import Check, worst
 from epiecon.runs.errors import InputError
 from epiecon.trade.accounts import Accounts, balance_accounts
 from epiecon.trade.config import Targets
 from epiecon.trade.country import Country
 from epiecon.trade.inversion import Inversion, invert
-from epiecon.trade.markets.checks import worst
 from epiecon.trade.markets.equilibrium import Equilibrium, solve_equilibrium
 from epiecon.trade.model import MultiSectorEconomy, RoadParameters
 from epiecon.trade.naming import listing

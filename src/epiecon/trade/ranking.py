@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epiecon.runs.checks import Check
+from epiecon.runs.checks import Check, worst
 from epiecon.runs.errors import InputError
 from epiecon.trade.appraisal import as_gain, cost_percent, derivative_checks, net_return_percent
 from epiecon.trade.calibration import Calibration
 from epiecon.trade.config import Finance
-from epiecon.trade.markets.checks import worst
 from epiecon.trade.projects import counterfactual_network, exchanged_roads, matching, on_every_link
 from epiecon.trade.transport.network import ENDS, ROAD_KEY
 from epiecon.trade.transport.rerouting import single_link_cost_changes

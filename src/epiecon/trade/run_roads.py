@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from epiecon.runs.checks import worst
 from epiecon.runs.errors import InputError
 from epiecon.runs.result import Result
 from epiecon.trade import figures
@@ -13,7 +14,6 @@ from epiecon.trade.country import read_country
 from epiecon.trade.estimation.routes import estimate_routes
 from epiecon.trade.estimation.simulation import simulate_customs, simulate_observations
 from epiecon.trade.estimation.validation import validate
-from epiecon.trade.markets.checks import worst
 from epiecon.trade.model import RoadParameters
 from epiecon.trade.projects import by_project
 from epiecon.trade.ranking import rank_segments

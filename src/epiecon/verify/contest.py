@@ -16,6 +16,9 @@ from epiecon.classical.paths.atlas import Atlas, affordable
 from epiecon.classical.paths.plans import Plans
 from epiecon.classical.paths.refinement import Optima, refine
 from epiecon.classical.paths.starts import Policy
+from epiecon.classical.paths.system import System
+from epiecon.model.equations import Equations
+from epiecon.model.tolerance import Yardstick
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.checks import Check
 from epiecon.verify.limits import limits_check
@@ -80,19 +83,14 @@ class Contest:
         if doubt is not None:
             errors = np.maximum(errors, yardstick.relative(doubt, claimed))
         errors = beside_jumps(equations, answers, self.x, errors, yardstick)
-        lead = yardstick.relative(np.fmax(best.floor - claimed[:, 0], 0)[:, None], size)[:, :1]
         lost = OUT_OF_TIME if self.late else "" if np.isfinite(errors).all() else NO_PATH
         limits, where = yardstick.tolerance, f"at worst of {len(self.x)} fresh states"
-        earns = f"What the best of many rival plans earns above the claimed value, {where}."
-        better = Check(
-            "better_policy", 0, limits.value, earns, lost or "A feasible plan earns more."
-        )
         value = Check(
             "direct_value", 0, limits.value, f"The value against finer paths, {where}.", lost
         )
         controls = Check("direct_controls", 0, limits.controls, "The controls against them.", lost)
         return [
-            worst(equations, self.x, np.nan_to_num(lead) + (np.nan if self.late else 0), better),
+            _outdone(equations, self.x, best.floor - claimed[:, 0], size, yardstick, self.late),
             worst(equations, self.x, errors[:, :1], value),
             worst(equations, self.x, errors[:, 1:], controls, equations.choices.columns),
         ]
@@ -124,6 +122,34 @@ class Contest:
             worst(system.equations, self.x[rows], gaps[:, :1], utility),
             *limits_check(system.equations, played.visited, yardstick.tolerance),
         ]
+
+
+def better_plans(
+    system: System,
+    x: Tensor,
+    claimed: Floats,
+    yardstick: Yardstick,
+    rng: np.random.Generator,
+    deadline: float,
+) -> list[Check]:
+    """A quick search, for answers known to be locally optimal. None if it finds no plan."""
+    guesses = Plans.joined(starts.assorted(system, x, rng, DRAWN))
+    lead = refine(system, guesses, None, deadline).best.floor - claimed[:, 0]
+    late = time.perf_counter() > deadline
+    found = late or np.isfinite(lead).mean() >= 0.5
+    return [_outdone(system.equations, x, lead, claimed, yardstick, late)] if found else []
+
+
+def _outdone(
+    equations: Equations, x: Tensor, lead: Floats, size: Floats, yardstick: Yardstick, late: bool
+) -> Check:
+    gain = np.nan_to_num(yardstick.relative(np.fmax(lead, 0)[:, None], size)[:, :1])
+    meaning = (
+        f"What the best of many rival plans earns above the claimed value, at {len(x)} states."
+    )
+    advice = OUT_OF_TIME if late else "A feasible plan earns more."
+    check = Check("better_policy", 0, yardstick.tolerance.value, meaning, advice)
+    return worst(equations, x, gain + (np.nan if late else 0), check)
 
 
 def close_calls(atlas: Atlas, count: int, rng: np.random.Generator) -> Tensor:

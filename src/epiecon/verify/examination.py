@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.hjb.declared.problem import DeclaredValue
+from epiecon.hjb.declared.value import DeclaredValue
 from epiecon.model.tolerance import Tolerance, Yardstick
 from epiecon.runs.checks import Check
 from epiecon.verify.improvement import Improvement, Stencil
@@ -62,7 +62,11 @@ class Examination:
         self.stencil = Stencil(value)
 
     def errors(self, found: Tensor, true: Tensor) -> Tensor:
-        return (found - true).abs() / true.abs().maximum(self.spread[: true.shape[1]])
+        return (found - true).abs() / self._sizes(true)
+
+    def _sizes(self, true: Tensor) -> Tensor:
+        spread = self.spread[: true.shape[1]].numpy()
+        return torch.from_numpy(self.tolerance.eased(true.detach().numpy(), spread))
 
     @cached_property
     def residuals(self) -> Tensor:
@@ -121,7 +125,7 @@ class Examination:
         """The relative errors of value and controls, and their margins for noise."""
         true = torch.column_stack([step.realised, step.better_u])
         errors = self.errors(torch.column_stack([step.value, step.u]), true)
-        doubt = step.doubt / true.abs().maximum(self.spread)
+        doubt = step.doubt / self._sizes(true)
         # On a switch either control is right, and its place has a check of its own.
         errors[:on_switch, 1:], doubt[:on_switch, 1:] = 0, 0
         return errors, doubt
@@ -146,7 +150,7 @@ class Examination:
             errors.numpy(),
             Yardstick(self.tolerance, self.spread.numpy()),
         )
-        gain = step.gain.abs() / step.value.abs().maximum(self.spread[0])
+        gain = step.gain.abs() / self._sizes(step.value[:, None])[:, 0]
         gain[:on_switch] = 0
         where = f"at worst of {len(errors)} states"
         margin = ", with a 95% margin for the paths' noise" * bounded

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.hjb.declared.problem import DeclaredValue
+from epiecon.hjb.declared.value import DeclaredValue
 from epiecon.model.hamiltonian import Outlook
 from epiecon.numerics.autograd import derivative
 from epiecon.verify.surplus import Breach, Effort, surplus

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.hjb.declared.problem import DeclaredValue
+from epiecon.hjb.declared.value import DeclaredValue
 from epiecon.hjb.declared.walking import LOST, NEGLIGIBLE, Moment, walk
 
 MERGED = 1e-3

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.hjb.declared.problem import DeclaredValue
+from epiecon.hjb.declared.value import DeclaredValue
 from epiecon.model.equations import Equations
 
 APART = 0.3

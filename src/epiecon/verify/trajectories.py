@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from epiecon.hjb.declared.problem import DeclaredValue
+from epiecon.hjb.declared.value import DeclaredValue
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.ode import Paths, integrate
 
@@ -42,11 +42,10 @@ class Trajectories:
     def states(self, y: Floats) -> Tensor:
         return self.space.settled(self.space.states(torch.from_numpy(y[:, :-2].copy())))
 
-    def sampled(self, path: int, length: float, dates: int) -> tuple[Floats, Tensor]:
-        """Even times and their states, as far as the path got."""
-        if (reached := min(length, self.paths.t[-1, path])) <= 0:
+    def sampled(self, path: int, t: Floats) -> tuple[Floats, Tensor]:
+        """The dates that the path reached, and its states at them."""
+        if len(t := t[t <= self.paths.t[-1, path] * (1 + 1e-12)]) < 2:
             return np.zeros(1), self.states(self.paths.y[:1, path])
-        t = np.linspace(0, reached, dates)
         return t, self.states(self.paths.spline(path)(t))
 
     @torch.no_grad()

@@ -186,15 +186,26 @@ def test_a_bad_level_a_short_grid_and_a_coarse_one_are_not_verified(baseline):
     assert failures(stationary_checks(coarse, 1e-3)) == {"grid_error"}
 
 
-@pytest.mark.slow
-def test_random_calibrations_are_verified_or_say_why_not():
-    """Each parameter moves by up to 40%. The recovered cannot be more productive than before."""
+def random_calibrations():
+    """Each parameter moves by up to 40%."""
     usual = {k: v for k, v in HealthEconomy().model_dump().items() if isinstance(v, float) and v}
-    random, unverified = np.random.default_rng(0), 0
-    for _ in range(100):
-        drawn = {name: level * random.uniform(0.6, 1.4) for name, level in usual.items()}
-        drawn["recovered_productivity"] = 1 - abs(drawn["recovered_productivity"] - 1)
-        checks = stationary_checks(solve_stationary(HealthEconomy(**drawn)), 1e-3)
-        unverified += bool(failures(checks))
-        assert all("Raise grid." in check.advice for check in checks if not check.passed)
-    assert unverified <= 2
+    random = np.random.default_rng(0)
+    return [{k: level * random.uniform(0.6, 1.4) for k, level in usual.items()} for _ in range(100)]
+
+
+@pytest.mark.slow
+def test_random_calibrations_are_verified():
+    for drawn in random_calibrations():
+        assert not failures(stationary_checks(solve_stationary(HealthEconomy(**drawn)), 1e-3)), (
+            drawn
+        )
+
+
+@pytest.mark.slow
+def test_a_stretched_grid_agrees_with_a_uniform_one_on_a_long_tail():
+    economy = HealthEconomy(**random_calibrations()[81])
+    stretched = solve_stationary(economy)
+    uniform = solve_stationary(economy, GridSettings(nodes=16_000, max_wealth=2500))
+    assert stretched.snapshot.setting.stretch > 0 == uniform.snapshot.setting.stretch
+    (ours, error), (theirs, margin) = stretched.headline, uniform.headline
+    assert ((ours - theirs).abs() <= error + margin).all()

@@ -1,14 +1,18 @@
 """The network of time, wealth and health."""
 
+import copy
+
 import numpy as np
 import pytest
 import torch
 
 import epiecon
 from epiecon.hjb.solution import parts
+from epiecon.households import Scenario
 from epiecon.households.grid.path_statistics import path_headline
+from epiecon.households.grid.timeline import stretched_days
 from epiecon.households.model import Prices
-from epiecon.households.neural.outbreak_problem import lasting_prices
+from epiecon.households.neural.outbreak_problem import OutbreakHousehold, lasting_prices
 from epiecon.households.neural.path_markets import PathMarkets
 from epiecon.households.neural.path_verification import path_market_checks
 from epiecon.households.wealth import wealth_grid
@@ -61,10 +65,37 @@ def test_lasting_prices_are_annuity_values():
     np.testing.assert_allclose(found, gaps * rate / (rate + decay) + [3, 4], atol=1e-8)
 
 
-@pytest.mark.parametrize("event", ["waves={day: 30, escape: 0.2}", "support={transfer: 1}"])
-def test_jumps_in_time_are_left_to_the_grid(cli, event):
-    status, _, stderr = cli("train", "households-outbreak", "--set", f"transition.{event}")
+def test_support_for_the_poorest_is_left_to_the_grid(cli):
+    support = "transition.support={target: poorest, transfer: 1}"
+    status, _, stderr = cli("train", "households-outbreak", "--set", support)
     assert status == 2 and "epiecon solve" in stderr
+
+
+def untrained(households, scenario):
+    """The baseline, on a path with no change in the aggregates."""
+    subject, settled = parts(households)
+    problem = OutbreakHousehold(subject.problem, copy.deepcopy(settled), scenario)
+    r, _, exposure = subject.problem.prices
+    labour = problem.scales.labour
+    resting = [problem.economy.capital_per_worker(r) * labour, labour, exposure, 1.0]
+    times = stretched_days(scenario.event_days, 9000, 2.0, 160) / 90
+    problem.expect(times, np.tile(resting, (len(times), 1)))
+    return problem, lambda t: problem.baseline(torch.tensor([[t, problem.knots[30], 0]]))[0].numpy()
+
+
+def test_value_jumps_at_a_wave_by_the_immunity_that_is_lost(households):
+    _, value = untrained(households, Scenario(waves={"day": 100 / 3, "escape": 0.4}))
+    before, (s, i, r) = value(100 / 3 / 90 - 1e-12), value(100 / 3 / 90)
+    np.testing.assert_allclose(before, [s, i, 0.4 * s + 0.6 * r], rtol=0, atol=1e-9)
+    assert r - s > 0.05
+
+
+def test_support_for_all_is_worth_its_present_value(households):
+    problem, value = untrained(households, Scenario(support={"target": "all", "transfer": 0.3}))
+    now, rate = problem.health[0, -1].numpy(), problem.discount_rate
+    marginal = problem.permanent_income(problem.knots[-1]) ** -2
+    np.testing.assert_allclose(now, 0.3 * marginal * -np.expm1(-rate) / rate, rtol=2e-3)
+    np.testing.assert_allclose(value(1 - 1e-9), value(5.0), rtol=0, atol=1e-8)
 
 
 @pytest.mark.slow

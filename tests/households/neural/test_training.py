@@ -10,6 +10,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import epiecon
 
 SHOCK = {"parameter": "contact_scale", "size": 0.2, "half_life_days": 15}
+ENOUGH = {"training.max_steps": 300, "training.max_seconds": 3000, "training.margin": 0.6}
 BRIEF = {"training.round_steps": 2, "training.min_points": 200, "network.start_width": 8}
 
 
@@ -50,6 +51,7 @@ def test_the_settings_do_not_load_torch():
     [
         ("households", {"seed": 1}),
         ("households", {"model.infection_disutility": 1.5}),
+        ("households", {"model.recovered_productivity": 1.2}),
         ("households", {"model.contact_scale": 0.001}),
         ("households", {"model.borrowing_limit": -2, "model.risk_aversion": 1}),
         ("households-outbreak", {"transition.start": "stationary", "transition.shocks": SHOCK}),
@@ -63,9 +65,20 @@ def test_other_parameters_need_no_other_change(name, overrides):
 
 @pytest.mark.slow
 def test_an_outbreak_with_no_immunity_has_the_reference_path():
-    """The reference is a separate upwind code, good to 2%. Prevention just misses its tolerance."""
-    overrides = {"transition.initial_recovered": 0, "training.max_steps": 300}
-    result = epiecon.train("households-outbreak", overrides)
-    assert {check.name for check in result.checks if not check.passed} <= {"prevention"}
+    """The reference is a separate upwind code, good to 2%."""
+    result = epiecon.train("households-outbreak", ENOUGH | {"transition.initial_recovered": 0})
+    assert result.verified, result
     assert result.results["peak_infected"] == pytest.approx(0.517, 0.02)
     assert result.results["infected_day_90"] == pytest.approx(0.0422, 0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "event", [{"waves": {"day": 90, "escape": 0.25}}, {"support": {"transfer": 0.5}}]
+)
+def test_an_outbreak_with_an_event_is_verified_and_opens_again(event, tmp_path):
+    overrides = {f"transition.{key}": value for key, value in event.items()}
+    result = epiecon.train("households-outbreak", ENOUGH | overrides, out=tmp_path)
+    assert result.verified, result
+    states = {"t": [0.99, 1, 1.01], "a": 3, "health": list("RSI")}
+    assert epiecon.load(tmp_path).predict(states).equals(result.solution.predict(states))

@@ -1,27 +1,26 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import torch
 from scipy.integrate import solve_ivp
 
 import epiecon
+from epiecon.classical.saddle.derived import Derived
+from epiecon.classical.saddle.solver import saddles
 from epiecon.numerics.collocation import Curve
-from epiecon.planner import saddle_path as one_region
-from epiecon.planner.model import Control
-from epiecon.planner.regions import long_run, run
-from epiecon.planner.regions.model import Economy, Point, Regions
-from epiecon.planner.regions.saddle_path import decode, saddle_path
+from epiecon.planner.regions import run
+from epiecon.planner.regions.declared import Regions
 from epiecon.runs.config_files import read_config
 from epiecon.runs.errors import InputError
+from epiecon.verify.saddle_path import path_checks, rest_check
 
 HUB = [[0.8, 0.1, 0.1], [0.25, 0.75, 0.0], [0.05, 0.0, 0.95]]
 SEVERE = {"mortality_rate": 0.05, "mortality_penalty": 10.0, "long_covid_loss": 0.1}
 
 
 def path_from(model, s, i, k=280.0, tolerance=1e-5):
-    economy = Economy.of(model)
-    return saddle_path(economy, economy.encode([k], np.array([s]), np.array([i]))[0], tolerance)
+    return saddles(model).path(np.array([k, *s, *i]), tolerance)
 
 
 def plain_utility(model, matrix, start, c, h, end):
@@ -36,41 +35,27 @@ def plain_utility(model, matrix, start, c, h, end):
 
     last = solve_ivp(rates, (0, end), [*start, 0], rtol=1e-8, atol=1e-10).y[:, -1]
     s, i = last[1:-1].reshape(2, -1).mean(1)
-    rest = one_region.steady_state(model.one_region()).nearby_value(last[0], s, i)
+    rest = saddles(model.one_region).long_run.nearby_value(np.array([last[0], s, i]))
     return last[-1] + np.exp(-0.0119 * end) * rest, last[:-1]
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_costates_and_controls_follow_from_the_hamiltonian(seed):
     rng = np.random.default_rng(seed)
-    arrays = Economy.of(Regions(mixing=rng.dirichlet(np.ones(4), 4).tolist(), **SEVERE))
-    economy = Economy(
-        arrays.model, *map(torch.tensor, (arrays.mixing, arrays.spread, arrays.gather))
-    )
-    x = arrays.encode([300.0], rng.uniform(0.4, 0.7, (1, 4)), rng.uniform(0.01, 0.2, (1, 4)))
-    x = torch.tensor(x, requires_grad=True)
-    state, value = Point.of(x), -4.6
-    of_s, of_i = torch.tensor(rng.uniform([[-0.005], [-0.03]], [[-0.003], [-0.02]], (2, 4)))
-    marginal = Point(
-        torch.tensor([[0.003]]), of_s[None], state.w.detach() * (of_i @ economy.gather)
-    )
-    control = Control(
-        *(u.detach().requires_grad_() for u in economy.best_controls(state, marginal))
-    )
-    drift, discount = economy.drift(state, control), economy.discount(state)
-    change = sum((of * rate).mean() for of, rate in zip(marginal, drift, strict=True))
-    hamiltonian = economy.payoff(state, control) + change - discount * value
-    by_state, *by_controls = torch.autograd.grad(hamiltonian.sum(), [x, *control])
-    expected = discount * torch.hstack(marginal) - by_state * torch.tensor([1] + [4] * 8)
-    found = torch.hstack(economy.costate_drift(state, control, marginal, value, drift))
-    assert torch.allclose(found, expected, rtol=1e-5, atol=1e-10)
-    assert control.h.min() > 0 and torch.hstack(by_controls).abs().max() < 1e-9
+    model = Regions(mixing=rng.dirichlet(np.ones(4), 4).tolist(), **SEVERE)
+    x = np.r_[300, rng.uniform(0.4, 0.7, 4), rng.uniform(0.01, 0.2, 4)][:, None]
+    prices = np.r_[0.003, rng.uniform(-1.2e-3, -8e-4, 4), rng.uniform(-8e-3, -5e-3, 4)][:, None]
+    closed, derived = saddles(model).system.conditions, Derived(model)
+    u = closed.best(x, prices)
+    assert u.min() > 0 and u == pytest.approx(derived.best(x, prices), rel=1e-8)
+    found, true = (each.motion(x, u, prices, -4.6).prices for each in (closed, derived))
+    assert found == pytest.approx(true, rel=1e-9)
 
 
 @pytest.mark.parametrize("changes", [{}, SEVERE, {"contact_scale": 2.0}])
 def test_equal_regions_are_one_region(changes):
     model = Regions(regions=3, **changes)
-    alone = one_region.saddle_path(model.one_region(), 280, 0.9, 0.02).table().iloc[0]
+    alone = saddles(model.one_region).path([280, 0.9, 0.02]).table().iloc[0]
     found = path_from(model, [0.9] * 3, [0.02] * 3).first_answers()
     assert found == pytest.approx([alone.value, alone.c, *[alone.h] * 3], rel=2e-5)
 
@@ -81,26 +66,25 @@ def test_path_obeys_the_plain_equations_even_from_healthy_regions():
     spline = path.problem.spline(path.curve)
 
     def controls(t):
-        return decode(path.economy, spline([t]))[1][0]
+        return path.steady.system.answers(spline([t]))[1][:, 0]
 
     _, last = plain_utility(
         model, np.array(HUB), [280, *s, *i], lambda t: controls(t)[1], lambda t: controls(t)[2:], 2
     )
-    state = Point.of(path.at(np.array([2.0]))[0][0])
-    assert last == pytest.approx([*state.k, *state.s, *path.economy.infected(state)], rel=1e-5)
+    assert last == pytest.approx(path.steady.system.answers(spline([2.0]))[0][:, 0], rel=1e-5)
 
 
 @pytest.mark.parametrize(("tilt", "turns"), [(0.1, 0), (1.0, 0), (0.5, 6)])
 def test_tilting_spending_between_equal_regions_loses(tilt, turns):
     """At the steady state: favour one region, or each in turn, with the total unchanged."""
     model = Regions(regions=2)
-    steady = one_region.steady_state(model.one_region())
+    steady = SimpleNamespace(**saddles(model.one_region).long_run.numbers())
     start = [steady.k, steady.s, steady.s, steady.i, steady.i]
 
     def h(t):
         return steady.h * (1 + np.array([1, -1]) * tilt * np.cos(turns * t) * (t < 4))
 
-    earned, _ = plain_utility(model, model.matrix(), start, lambda _: steady.c, h, 16)
+    earned, _ = plain_utility(model, model.matrix, start, lambda _: steady.c, h, 16)
     assert earned < steady.value - 1e-8
 
 
@@ -119,27 +103,22 @@ def test_a_path_is_found_where_it_pays_to_let_an_outbreak_burn():
         [0.015, 0.057, 0.0, 0.016, 0.851, 0.061],
         [0.007, 0.006, 0.006, 0.025, 0.01, 0.946],
     ]
-    economy, i = Economy.of(Regions(mixing=matrix)), [0.0047, 0.169, 0.0047, 0.0047, 0.0047, 0.3]
-    x = economy.encode(np.array([261.5]), np.array([[0.2] * 5 + [0.7]]), np.array([i]))
-    h = saddle_path(economy, x[0], 1e-3).first_answers()[2:]
+    s, i = [0.2] * 5 + [0.7], [0.0047, 0.169, 0.0047, 0.0047, 0.0047, 0.3]
+    h = path_from(Regions(mixing=matrix), s, i, 261.5, 1e-3).first_answers()[2:]
     assert h[-1] == 0 and (h[:-1] > 0.01).all()
 
 
 def test_path_checks_catch_wrong_paths(two):
-    assert all(check.passed for check in run.path_checks(two, two))
+    assert all(check.passed for check in path_checks(two, two))
     y = two.curve.y.copy()
     y[-2] *= 1.01
     wrong = replace(two, curve=Curve(two.curve.t, y))
-    assert not any(check.passed for check in run.path_checks(wrong, two))
+    assert not any(check.passed for check in path_checks(wrong, two))
 
 
-def test_long_run_checks_catch_no_rest_and_no_saddle(two, monkeypatch):
-    assert all(check.passed for check in long_run.long_run(two).checks)
-    rates = long_run.rates
-    monkeypatch.setattr(long_run, "rates", lambda *given: -rates(*given))
-    assert not long_run.long_run(two).checks[1].passed
-    monkeypatch.setattr(long_run, "rates", lambda *given: 1 + rates(*given) ** 2)
-    assert not long_run.long_run(two).checks[0].passed
+def test_the_steady_states_check_catches_one_that_moves(two):
+    assert rest_check(two.steady).passed
+    assert not rest_check(replace(two.steady, x=two.steady.x * [1, 1.001, 0.999, 1, 1])).passed
 
 
 def test_solve_reads_a_labelled_matrix_and_keeps_its_numbers(cli, tmp_path):
@@ -148,7 +127,7 @@ def test_solve_reads_a_labelled_matrix_and_keeps_its_numbers(cli, tmp_path):
     assert (tmp_path / "run/paths.png").exists()
     (tmp_path / "m.csv").unlink()
     config = read_config(tmp_path / "run/config.yaml").validated(run.Config)
-    assert config.model.matrix() == pytest.approx(np.array(HUB))
+    assert config.declared().matrix == pytest.approx(np.array(HUB))
     spending = np.genfromtxt(tmp_path / "run/regions.csv", delimiter=",", names=True)["steady_h"]
     assert np.ptp(spending) > 0.005
 

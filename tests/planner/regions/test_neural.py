@@ -9,14 +9,15 @@ import pytest
 import torch
 
 import epiecon
+from epiecon.classical.saddle.solver import saddles
+from epiecon.hjb.declared.lookahead import near
 from epiecon.hjb.least_squares import LeastSquares
 from epiecon.hjb.solution import parts
 from epiecon.hjb.wide_system import WideSystem
-from epiecon.planner.regions import neural, policy, verification
-from epiecon.planner.regions.domain import contains, near
-from epiecon.planner.regions.lookahead import look_ahead
-from epiecon.planner.regions.tables import regional, state_names
-from epiecon.planner.regions.verification import Reference
+from epiecon.planner.regions import neural
+from epiecon.planner.regions.checks import symmetry_check
+from epiecon.planner.regions.declared import Regions
+from epiecon.planner.regions.report import regional
 from epiecon.runs.errors import InputError
 
 STEADY_K = 316.0596
@@ -35,13 +36,20 @@ def levels(k, regions):
     return STEADY_K * np.broadcast_to(k, len(regions)), regions[..., 0], regions[..., 1]
 
 
+def state_names(regions):
+    return ["k", *regional("s", regions), *regional("i", regions)]
+
+
 def frame(k, s, i):
     return pd.DataFrame(np.column_stack([k, s, i]), columns=state_names(s.shape[1]))
 
 
 def assert_near_saddle_paths(solution, states, equal=False):
-    economy = parts(solution)[0].economy
-    exact = Reference(economy, economy.encode(*states), equal).exact
+    model, x = solution.config.declared(), frame(*states).to_numpy()
+    exact = saddles(model.one_region if equal else model).first_answers(
+        x[:, [0, 1, -1]] if equal else x, 1e-3
+    )
+    exact = np.repeat(exact, [1, 1, 10], 1) if equal else exact
     found = solution.predict(frame(*states))
     assert found.in_domain.all()
     assert found.value.to_numpy() == pytest.approx(exact[:, 0], rel=1e-4)
@@ -70,18 +78,20 @@ def test_shipped_checkpoint_at_every_mix_of_corners(shipped):
 
 def test_relabelling_regions_relabels_the_answers(shipped):
     rng = np.random.default_rng(0)
-    (k, s, i), order = parts(shipped)[0].problem.draw(50, rng), rng.permutation(10)
+    x, order = parts(shipped)[0].equations.draw(50, rng).numpy(), rng.permutation(10)
+    k, s, i = np.split(x, [1, 11], 1)
     before, after = (shipped.predict(frame(k, s[:, o], i[:, o])) for o in (np.arange(10), order))
     assert after.value.to_numpy() == pytest.approx(before.value.to_numpy(), rel=1e-12)
     assert after[H].to_numpy() == pytest.approx(before[H].to_numpy()[:, order], rel=1e-8)
 
 
 def test_draws_stay_in_the_domain_and_reach_its_corners(shipped):
-    problem, rng = parts(shipped)[0].problem, np.random.default_rng(1)
-    drawn = problem.draw(2000, rng)
-    for k, s, i in (drawn, near(drawn, problem.draw(2000, rng), rng)):
-        assert contains(problem.config.domain, problem.steady.k, k, s, i).all()
-        assert (s + i <= 1 + 1e-12).all() and (s == 0.2).all(1).any()
+    equations, rng = parts(shipped)[0].equations, np.random.default_rng(1)
+    drawn = equations.draw(2000, rng)
+    for x in (drawn, near(equations, drawn, rng)):
+        s, i = x[:, 1:11], x[:, 11:]
+        assert equations.contains(x).all()
+        assert (s + i <= 1 + 1e-12).all() and (s < 0.2 + 1e-12).all(1).any()
 
 
 def test_predict_flags_healthy_regions_and_refuses_impossible_ones(shipped):
@@ -106,30 +116,25 @@ def test_simulate_from_the_command_line(cli):
     assert (first.i2, first.i3) == pytest.approx((0.001, 0.05)) and first.h3 > first.h2
 
 
-def test_checks_catch_a_wrong_network(shipped):
-    subject, value = parts(shipped)
-    wrong, economy, tolerance = deepcopy(value), subject.economy, subject.config.tolerance
+def test_checks_catch_a_wrong_network(shipped, monkeypatch):
+    subject, wrong = deepcopy(parts(shipped))
     with torch.no_grad():
         wrong.network.matrices[-1] *= 1.5
         wrong.network.matrices[-1][0, 0] += 2
-    x = economy.encode(*levels(0.8, CORNERS[None, [2] * 10]))
-    checks = [
-        *Reference(economy, x).checks(wrong, tolerance),
-        *Reference(economy, x, equal=True).checks(wrong, tolerance),
-        *verification.search_checks(wrong, look_ahead(wrong, economy, x), tolerance),
-    ]
-    realised = policy.answers(value, x)[:, 0]  # no policy earns more than the optimum
-    found = policy.answers(wrong, x)
-    checks.append(verification.utility_check(economy.model, realised, found, tolerance))
-    assert [check.name for check in checks if check.passed] == []
+    subject.checked.count, model = 2, subject.equations.model
+    monkeypatch.setattr("epiecon.planner.regions.checks.rival_paths", lambda *_: [])
+    monkeypatch.setattr("epiecon.verify.declared.by_saddle.SIMULATED", 0)
+    checks = subject.checked.of(wrong).examine(None, np.random.default_rng(0), np.inf).checks
+    checks += model.own_checks(subject._inquiry(subject.checked))
+    assert len(checks) == 12 and [check.name for check in checks if check.passed] == []
 
 
 def test_symmetry_check_catches_a_better_rival():
-    subject = neural.build(neural.Config(kind="regions", model={"regions": 2}))
-    x = subject.economy.encode(*levels(1, np.array([[(0.6, 0.05)] * 2])))
-    exact = Reference(subject.economy, x, equal=True).exact
-    assert verification.symmetry_check(subject.economy, x, exact).passed
-    assert not verification.symmetry_check(subject.economy, x, exact - 1e-5).passed
+    model = Regions(regions=2)
+    x = np.array([[STEADY_K, 0.6, 0.6, 0.05, 0.05]])
+    exact = saddles(model.one_region).first_answers(x[:, ::2], 1e-6)
+    assert symmetry_check(model, x, exact).passed
+    assert not symmetry_check(model, x, exact - 1e-5).passed
 
 
 @pytest.mark.parametrize("model", [{"regions": 3}, {"mixing": HUB}])
@@ -141,7 +146,7 @@ def test_wide_system_is_the_plain_one(model):
     value = subject.new_value()
     network = value.network
     network.assign(network.flat() + 0.01 * torch.tensor(rng.normal(size=network.size())))
-    x = value.tensor(subject.economy.encode(*subject.problem.draw(20, rng)))
+    x = subject.equations.draw(20, rng)
     conditions = subject.problem.conditions(x, 0, False)
     outcomes = []
     for system in (LeastSquares(value, conditions, 1, 2), WideSystem(value, conditions, 1, 2)):
@@ -157,11 +162,9 @@ def test_a_matrix_that_mixes_evenly_gets_the_network_of_a_number():
     even = (0.7 * np.eye(3) + 0.1).tolist()
     models = [{"regions": 3, "mixing": 0.3}, {"mixing": even}, {"mixing": HUB}]
     subjects = [neural.build(neural.Config(kind="regions", model=model)) for model in models]
-    x = torch.tensor(
-        subjects[0].economy.encode(*subjects[0].problem.draw(5, np.random.default_rng(0)))
-    )
+    x = subjects[0].equations.draw(5, np.random.default_rng(0))
     number, matrix, hub = (subject.problem.features(x) for subject in subjects)
-    assert torch.equal(number, matrix) and hub.shape[2] > number.shape[2]
+    assert torch.allclose(number, matrix) and hub.shape[2] > number.shape[2]
 
 
 @pytest.mark.filterwarnings("ignore:This checkpoint is unverified")

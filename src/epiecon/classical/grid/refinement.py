@@ -34,7 +34,8 @@ FOCUSINGS = 2
 
 def fits_grid(equations: Equations) -> bool:
     space = equations.space
-    return len(space.moving) in RATIO and _combinations(equations) <= MOST_COMBINATIONS
+    few = len(space.moving) in RATIO and _combinations(equations) <= MOST_COMBINATIONS
+    return few and not space.fixed
 
 
 @torch.no_grad()

@@ -39,7 +39,7 @@ class Switch(NamedTuple):
 
 def steady_states(system: System, plans: Plans) -> list[Rest]:
     """Those that paths can approach: from the ends of these plans, and from a search."""
-    if system.space.horizon or not system.moving:
+    if system.space.horizon or system.space.fixed or not system.moving:
         return []
     pontryagin, late = Pontryagin(system.hamiltonian), _late(system, plans)
     rests = [] if system.space.levels else [pontryagin.steady_state()]

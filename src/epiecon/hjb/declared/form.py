@@ -47,6 +47,8 @@ class Form:
         self.shape, self.terms = Shape(**state["shape"]), state.get("terms", self.terms[:0])
 
     def features(self, x: Tensor) -> Tensor:
+        if self.equations.has("network_inputs"):
+            return self.equations.network_inputs(x)
         space, z = self.space, self.space.coordinates(x)
         wide, very_wide = (space.logged & (space.half > least) for least in (WIDE, VERY_WIDE))
         parts = [z[:, space.moving]]
@@ -57,6 +59,7 @@ class Form:
             parts.append(share.asinh())
             if very_wide.any():
                 parts.append(share[:, very_wide[wide]].sqrt().asinh())
+        parts.append(z[:, space.fixed])
         for column, levels in space.levels.items():
             parts.append((x[:, column, None] == levels[1:]).to(x.dtype))
         # Next to a limit that binds, the value bends like the distance to the power 3/2.

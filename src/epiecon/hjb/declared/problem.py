@@ -1,7 +1,6 @@
 """A declared model as a problem for the neural solver, with scales that it finds for itself."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,7 +20,7 @@ from epiecon.hjb.problem import Condition, Jet, Problem
 from epiecon.hjb.value import ValueFunction
 from epiecon.model.equations import Equations
 from epiecon.model.hamiltonian import Hamiltonian, Outlook
-from epiecon.model.probing import Probe, fingerprint
+from epiecon.model.soundness import Probe, fingerprint
 from epiecon.runs.errors import InputError
 
 SAMPLED_PATHS, SAMPLED_STEPS = 256, 50
@@ -125,6 +124,13 @@ class DeclaredProblem(Problem):
     def _slopes(self, x: Tensor, gradient: Tensor) -> Tensor:
         return (gradient * self.space.stretch(x))[:, self.space.moving].nan_to_num().norm(dim=1)
 
+    def adopt(self, landmarks: Tensor) -> None:
+        """Found afresh they would differ by rounding, and with them the network's answers."""
+        own = self.equations.family.coefficients
+        if own is not None and own.shape == landmarks.shape:
+            self.equations.family.adopt(landmarks)
+            self.marks = fingerprint(Hamiltonian(self.equations, self.probe.x))
+
     def get_extra_state(self) -> dict[str, Any]:
         columns = self.space.columns + self.equations.choices.columns
         found: dict[str, Any] = {"origin": self.origin, "columns": columns, "marks": self.marks}
@@ -133,12 +139,16 @@ class DeclaredProblem(Problem):
             "anchors": anchors,
             "misses": list(self.misses),
             "usual": self.usual,
+            "landmarks": self.equations.family.coefficients,
             **self.form.state(),
         }
         return found | {"form": 1 if isinstance(self.form, FirstForm) else 2}
 
     def set_extra_state(self, state: dict[str, Any]) -> None:
         """A checkpoint opens only with the equations that it was trained on."""
+        stored, own = state.get("landmarks"), self.equations.family.coefficients
+        if stored is not None and not (own is not None and own.equal(stored)):
+            self.adopt(stored)
         differing = [
             name
             for name in state["marks"] | self.marks
@@ -179,7 +189,8 @@ class DeclaredProblem(Problem):
 
     def size(self, x: Tensor) -> Tensor:
         """How much the value changes across the domain's width, around these states."""
-        return self.worth * self.form.growth(x)
+        own = self.equations.network_scales(x, "value")
+        return self.worth * self.form.growth(x) if own is None else own
 
     def amplitude(self, x: Tensor) -> Tensor:
         if self.space.horizon:
@@ -187,10 +198,13 @@ class DeclaredProblem(Problem):
         return self.size(x)
 
     def residual_scale(self, x: Tensor) -> Tensor:
-        return self.pace * self.size(x)
+        own = self.equations.network_scales(x, "residual")
+        return self.pace * self.size(x) if own is None else own
 
     def importance(self, x: Tensor) -> Tensor:
         """An error outside the domain reaches it discounted."""
+        if (own := self.equations.network_scales(x, "weight")) is not None:
+            return own
         z = self.space.coordinates(x)
         weight = 1 / (1 + 4 * ((z.abs() - 1).relu() / 2).asinh().square().sum(1))
         if self.usual is None:
@@ -198,6 +212,14 @@ class DeclaredProblem(Problem):
         # In the tails of the shocks the network need only keep its bearings.
         rare = (z - z.clamp(*self.usual)) / (TAIL * self.usual.diff(dim=0))
         return weight / (1 + rare.square().sum(1)) ** 2
+
+    def standardise(self, value: ValueFunction, rng: np.random.Generator) -> None:
+        """Paths under the baseline may stray far, so they do not set the inputs' scale."""
+        x = self.equations.draw(4096, rng)
+        value.standardise(
+            x if self.anchors is None else torch.cat([x, self.anchors.some(1024, rng).x])
+        )
+        value.spread *= 2 * max(self.space.size / 2, 1) ** 0.25
 
     def start_round(self, value: ValueFunction, step: int) -> None:
         if self.anchors is None:
@@ -239,9 +261,8 @@ class DeclaredProblem(Problem):
         gap = (jet.gradient - shape.slope / shape.span) * self.space.stretch(x)
         return 3 * gap[:, column] / self.worth
 
-    def sample(self, count: int, rng: np.random.Generator, value: ValueFunction) -> Tensor:
+    def sample(self, count: int, rng: np.random.Generator, value: Any) -> Tensor:
         """States of the domain, of the current policy's paths from there, and of the anchors."""
-        assert isinstance(value, DeclaredValue)
         starts, wanted = self.equations.draw(SAMPLED_PATHS, rng, self.edges()), ON_PATHS * count
         parts = [] if self.anchors is None else [self.anchors.some(int(wanted / 3), rng).x]
         left = int(wanted) - sum(map(len, parts))
@@ -279,52 +300,6 @@ class DeclaredProblem(Problem):
     def edges(self) -> float:
         """The share of a coordinate's draws to put on its faces, so that most points touch few."""
         return min(0.3, 1 / self.space.size)
-
-
-class DeclaredValue(ValueFunction):
-    """It also knows the value where a jump leads."""
-
-    problem: DeclaredProblem
-
-    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **keys: Any) -> Any:
-        """The checkpoint's format decides how many inputs the network has."""
-        self.problem.set_extra_state(state_dict["problem._extra_state"])
-        self.match_inputs()
-        return super().load_state_dict(state_dict, *args, **keys)
-
-    def outlook(self, x: Tensor, curvature: bool = True) -> Outlook:
-        return Outlook(*self.jet(x, curvature)[:3], self.after if self.problem.jumping else None)
-
-    @torch.no_grad()
-    def decide(self, x: Tensor, start: Tensor | None, appraised: bool) -> walking.Decision:
-        choice = self.problem.choice
-        outlook = self.outlook(x, appraised or choice.steers_risk)
-        free = choice.unconstrained(x, outlook, start, rough=True)
-        u = choice.constrained(x, outlook, free)
-        residual = choice(x, u, outlook).where(~choice.runaway(u).any(1), torch.nan)
-        return walking.Decision(outlook.value, outlook.gradient, u, free, residual)
-
-    def after(self, ends: Tensor, layers: list[Tensor] | None = None) -> Tensor:
-        """With other weights if `layers` gives some."""
-        problem, x = self.problem, self.landed(ends)
-        layers = layers or [layer.detach() for layer in self.network.layers()]
-        learnt = self.network(self.inputs(x)[:, 0], layers)[:, 0]
-        return (problem.baseline(x)[:, 0] + problem.amplitude(x) * learnt).view(ends.shape[:2])
-
-    def landed(self, ends: Tensor) -> Tensor:
-        x = ends.flatten(0, 1)
-        return self.problem.space.settled(x) if self.problem.space.levels else x
-
-    def controls(self, x: Tensor) -> Tensor:
-        choice = self.problem.choice
-        return choice.best(x, self.outlook(x, choice.steers_risk))
-
-    @torch.no_grad()
-    def residual(self, x: Tensor) -> Tensor:
-        outlook, choice = self.outlook(x), self.problem.choice
-        return (
-            choice(x, choice.best(x, outlook), outlook) / self.problem.residual_scale(x)
-        ).asinh()
 
 
 def _alike(one: Tensor | None, other: Tensor | None) -> bool:

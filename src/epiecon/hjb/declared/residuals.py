@@ -1,7 +1,7 @@
 """What training drives to zero for a declared model, and its Jacobian where there are jumps."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -12,19 +12,22 @@ from epiecon.hjb.problem import Jet
 from epiecon.hjb.smooth import Smooth
 from epiecon.model.hamiltonian import Outlook
 
-if TYPE_CHECKING:
-    from epiecon.hjb.declared.problem import DeclaredProblem
-
 
 class AtFixedPoints:
     """The points stay for a round, so each search for controls starts from the last one."""
 
-    def __init__(self, problem: "DeclaredProblem") -> None:
+    def __init__(self, problem: Any) -> None:
         self.problem, self.choice = problem, problem.choice
         self.after: Any = None
         self.free: Tensor | None = None
         self.broken: Tensor | None = None
         self.held: tuple[Tensor, Tensor] | None = None
+        self._scales: tuple[Tensor, Tensor] | None = None
+
+    def scales(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """The size of the residual, and its importance."""
+        self._scales = self._scales or (self.problem.residual_scale(x), self.problem.importance(x))
+        return self._scales
 
     def decide(self, x: Tensor, jet: Jet) -> tuple[Outlook, Tensor]:
         """By the envelope theorem the controls are constants in the residual's derivatives."""
@@ -47,14 +50,16 @@ class AtFixedPoints:
     def spared(self, x: Tensor, errors: Tensor) -> Tensor:
         """One state beyond the domain at which the equations fail must not block a whole step."""
         if self.broken is None or errors.requires_grad:
-            self.broken = ~errors.isfinite() & ~self.problem.space.contains(x)
+            self.broken = ~errors.isfinite()
+            if self.broken.any():
+                self.broken &= ~self.problem.space.contains(x)
         return errors.masked_fill(self.broken, 0)
 
 
 class Equation(AtFixedPoints):
     def __call__(self, x: Tensor, jet: Jet) -> Tensor:
         outlook, self.u = self.decide(x, jet)
-        scale, importance = self.problem.residual_scale(x), self.problem.importance(x)
+        scale, importance = self.scales(x)
         residual = self.choice(x, self.u, outlook) / scale
         self.slope = importance / scale / (1 + residual.detach().square()).sqrt()
         # A few points where a control has no optimum must not drown out the rest.
@@ -107,9 +112,10 @@ class JumpSystem(LeastSquares):
         rows = torch.empty_like(jacobian[: len(x)])
         for rate, end in zip(rates.T, ends.split(1, 1), strict=True):
             landed = value.landed(end)
-            inputs = value.inputs(landed)[:, 0]
+            inputs = self.network.own(value.inputs(landed).flatten(0, 1))
             pull = (weight * equation.slope * rate * value.problem.amplitude(landed))[:, None]
-            pull = pull.nan_to_num(0, 0, 0)
+            pull = self.network.own(pull.nan_to_num(0, 0, 0) / self.units)
+            pull = pull.repeat_interleave(self.units, 0)
             still = Smooth(inputs, torch.zeros_like(inputs)[:, :, None])
             sweep = self._sweep_at(layers, still, torch.ones_like(pull), False)
             jacobian[: len(x)] += sweep.jacobian(pull, torch.zeros_like(pull), None, rows)

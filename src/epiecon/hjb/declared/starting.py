@@ -3,11 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-import torch
 
 from epiecon.classical.grid import GridSolution
 from epiecon.hjb.declared.gridded import anchor_to_grid
-from epiecon.hjb.declared.problem import DeclaredValue
+from epiecon.hjb.declared.value import DeclaredValue
 from epiecon.hjb.gauss_newton import LevenbergMarquardt
 from epiecon.hjb.least_squares import LeastSquares
 
@@ -28,13 +27,9 @@ def make_ready(
     problem.calibrate(fitted)
     if not (problem.equations.deterministic or problem.exact) and (solved := grid()):
         anchor_to_grid(problem, solved, rng)
-    # Paths under the baseline may stray far, so they do not set the inputs' scale.
-    x = problem.equations.draw(4096, rng)
     if problem.anchors is not None:
         problem.follow_anchors()
-        x = torch.cat([x, problem.anchors.some(1024, rng).x])
-    value.standardise(x)
-    value.spread *= 2 * max(problem.space.size / 2, 1) ** 0.25
+    problem.standardise(value, rng)
     if problem.anchors is not None:
         _fit_anchors(value, rng)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from epiecon.households.grid.generator import expected_change
 from epiecon.households.grid.outbreak import Outbreak
-from epiecon.households.grid.stationary import Stationary, top_share
+from epiecon.households.grid.stationary import TOP_SHARE_ALLOWED, Stationary, top_share
 from epiecon.households.grid.transition import Path
 from epiecon.households.model import INFECTED
 from epiecon.households.snapshot import Snapshot
@@ -83,7 +83,7 @@ def top_check(*snapshots: Snapshot) -> Check:
     return Check(
         "top_of_grid",
         np.max([top_share(snapshot) for snapshot in snapshots]),
-        1e-4,
+        TOP_SHARE_ALLOWED,
         "The share of wealth in the top tenth of the grid",
         f"Raise grid.max_wealth above {snapshots[0].setting.wealth[-1]:.4g}.",
     )

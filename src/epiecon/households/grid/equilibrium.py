@@ -7,13 +7,14 @@ r = ρ (1 − δ sinh x) for a tiny δ: the logarithm of the gap, continued to i
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
 
 from epiecon.households.grid.generator import stationary_mass
 from epiecon.households.grid.upwind import solve_value
-from epiecon.households.model import SUSCEPTIBLE, HouseholdEconomy
+from epiecon.households.model import SUSCEPTIBLE, HouseholdEconomy, Prices
 from epiecon.households.snapshot import Policy, Setting, Snapshot
 from epiecon.households.wealth import interpolate, point_mass
 from epiecon.numerics.arrays import Floats
@@ -37,13 +38,15 @@ def solve_equilibrium(
     respond: Response | None = None,
     tolerance: float = 1e-9,
     levelled: bool = False,
+    stretch: float = 0.0,
 ) -> Snapshot:
     """Prices that clear the markets, searched from `near`, which may be on another grid.
 
     Households `respond` by the upwind scheme unless another rule is given. If the markets do not
     clear to `tolerance` (relative), the nearest miss is returned for the checks to judge.
     """
-    market = _Market(economy, wealth, respond or _upwind_response(wealth, near), levelled)
+    setting = partial(Setting, economy, wealth, levelled=levelled, stretch=stretch)
+    market = _Market(economy, setting, respond or _upwind_response(wealth, near))
     start = market.unknowns(near)
     with suppress(ConvergenceError, np.linalg.LinAlgError):
         _broyden(market.excess, start, tolerance)
@@ -78,11 +81,10 @@ class _Market:
     best: Snapshot
 
     def __init__(
-        self, economy: HouseholdEconomy, wealth: Floats, respond: Response, levelled: bool
+        self, economy: HouseholdEconomy, setting: Callable[[Prices], Setting], respond: Response
     ) -> None:
-        self.economy, self.wealth, self.respond = economy, wealth, respond
-        self.contagious = any(economy.contagion)
-        self.levelled, self.miss = levelled, np.inf
+        self.economy, self.setting, self.respond = economy, setting, respond
+        self.contagious, self.miss = any(economy.contagion), np.inf
 
     def unknowns(self, near: Snapshot | None) -> Floats:
         rate = self.economy.discount_rate
@@ -101,10 +103,10 @@ class _Market:
         cost = economy.discount_rate + economy.depreciation
         r = economy.discount_rate * (1 - gap / (1 + abs(gap) * economy.discount_rate / cost))
         prices = economy.prices(r, np.exp(unknowns[1]) if self.contagious else 0.0)
-        setting = Setting(economy, self.wealth, prices, levelled=self.levelled)
+        setting = self.setting(prices)
         value, policy = self.respond(setting)
         snapshot = Snapshot(setting, value, policy, stationary_mass(setting, policy))
-        supply, floor = snapshot.supply, min(self.wealth[0], 0.0)
+        supply, floor = snapshot.supply, min(setting.wealth[0], 0.0)
         ratios = [
             (supply.capital - floor) / (economy.capital_per_worker(r) * supply.labour - floor)
         ]

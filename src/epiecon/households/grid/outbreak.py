@@ -20,6 +20,7 @@ from epiecon.households.grid.stationary import (
     GRID_ORDERS,
     LEVELS,
     finer_equilibria,
+    first_equilibrium,
     is_disease_free,
     on_other_grid,
     relative_errors,
@@ -132,7 +133,7 @@ def solve_outbreak(
 ) -> Outbreak:
     """Refine each grid until its error is within `tolerance` (relative), or it is full."""
     scenario, grid = scenario or Scenario(), grid or OutbreakGrid()
-    ladder = finer_equilibria(economy, grid)
+    ladder = finer_equilibria(first_equilibrium(economy, grid), grid)
     coarse, finer = next(ladder), next(ladder)
     if scenario.start == "stationary" and is_disease_free(coarse):
         raise InputError(

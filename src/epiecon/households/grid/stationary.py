@@ -27,6 +27,10 @@ _FIRST_TOP = 12
 """The top of the grid starts at this many times the capital of an economy with no risk."""
 _GROWTH = 1.3
 _TOP_SHARE_SOUGHT = 2e-5
+TOP_SHARE_ALLOWED = 1e-4
+_MAX_STRETCHES, _REACH, _STRETCHED_NODES = 3, 5, 8
+_EVEN_RANGE = 3
+"""A stretched grid is nearly uniform up to this many times the capital."""
 _SOLVER_ERROR = 1e-8
 
 
@@ -76,22 +80,20 @@ def solve_stationary(
 ) -> Stationary:
     """Refine until the headline numbers are within `tolerance` (relative), or the grid is full."""
     grid = grid or GridSettings()
-    ladder = finer_equilibria(economy, grid)
-    solution = Stationary(tuple(islice(ladder, LEVELS)))
-    while (
-        solution.grid_errors.max() > tolerance
-        and 2 * len(solution.snapshot.mass) - 1 <= grid.max_nodes
-    ):
-        solution = Stationary((*solution.levels[1:], next(ladder)))
+    first = first_equilibrium(economy, grid)
+    solution = _refined(first, grid, tolerance)
+    for _ in range(0 if grid.max_wealth else _MAX_STRETCHES):
+        if not top_share(solution.snapshot) > TOP_SHARE_ALLOWED:
+            break
+        first = _stretched(first, grid)
+        solution = _refined(first, grid, tolerance)
     if grid.extrapolate:
         return solution
     return Stationary(solution.levels, on_other_grid(solution.levels[0], grid, grid.nodes))
 
 
-def finer_equilibria(economy: HouseholdEconomy, grid: GridSettings) -> Iterator[Snapshot]:
-    """Equilibria on grids that halve for ever. A plain grid's error needs no finer start."""
-    nodes = grid.nodes if grid.extrapolate else min(grid.nodes, type(grid)().nodes)
-    snapshot = _first_equilibrium(economy, grid, nodes)
+def finer_equilibria(snapshot: Snapshot, grid: GridSettings) -> Iterator[Snapshot]:
+    """This equilibrium, and those on grids that halve for ever."""
     while True:
         yield snapshot
         snapshot = on_other_grid(
@@ -103,10 +105,10 @@ def on_other_grid(
     near: Snapshot, grid: GridSettings, nodes: int, levelled: bool = False
 ) -> Snapshot:
     economy, (low, high) = near.setting.economy, near.setting.wealth[[0, -1]]
-    wealth = _nodes(economy, low, high, nodes, grid)
+    wealth = _nodes(economy, low, high, nodes, grid, near.setting.stretch)
     if is_disease_free(near):
         return disease_free(economy, wealth)
-    return solve_equilibrium(economy, wealth, near, levelled=levelled)
+    return solve_equilibrium(economy, wealth, near, levelled=levelled, stretch=near.setting.stretch)
 
 
 def is_disease_free(snapshot: Snapshot) -> bool:
@@ -139,7 +141,9 @@ def within_grid(wealth: ArrayLike, snapshot: Snapshot) -> Floats:
     return levels
 
 
-def _first_equilibrium(economy: HouseholdEconomy, grid: GridSettings, nodes: int) -> Snapshot:
+def first_equilibrium(economy: HouseholdEconomy, grid: GridSettings) -> Snapshot:
+    """On a grid that reaches the richest. A plain grid's error needs no finer start than usual."""
+    nodes = grid.nodes if grid.extrapolate else min(grid.nodes, type(grid)().nodes)
     low = economy.borrowing_limit
     capital = economy.capital_per_worker(economy.discount_rate) * max(economy.efficiency)
     high = grid.max_wealth or low + _FIRST_TOP * (capital - low)
@@ -173,8 +177,40 @@ def _first_equilibrium(economy: HouseholdEconomy, grid: GridSettings, nodes: int
     return snapshot
 
 
+def _refined(first: Snapshot, grid: GridSettings, tolerance: float) -> Stationary:
+    """It stops early once the grid is plainly too short, if it may be lengthened."""
+    ladder = finer_equilibria(first, grid)
+    solution = Stationary(tuple(islice(ladder, LEVELS)))
+    while (
+        solution.grid_errors.max() > tolerance
+        and (grid.max_wealth or top_share(solution.snapshot) < 2 * TOP_SHARE_ALLOWED)
+        and 2 * len(solution.snapshot.mass) - 1 <= grid.max_nodes
+    ):
+        solution = Stationary((*solution.levels[1:], next(ladder)))
+    return solution
+
+
+def _stretched(near: Snapshot, grid: GridSettings) -> Snapshot:
+    """On a far longer grid, whose spacing grows with wealth in the tail.
+
+    Where only the rich buy prevention their risk grows with their wealth, and the tail is long.
+    Coarse grids thin it, so it shows only once they have been refined.
+    """
+    economy, (low, high) = near.setting.economy, near.setting.wealth[[0, -1]]
+    high, even = low + _REACH * (high - low), _EVEN_RANGE * (near.supply.capital - low)
+    stretch = float(np.arcsinh((high - low) / even))
+    nodes = min(_STRETCHED_NODES * grid.nodes, grid.max_nodes // 2 ** (LEVELS - 1))
+    wealth = _nodes(economy, low, high, nodes, grid, stretch)
+    return solve_equilibrium(economy, wealth, near, levelled=near.setting.levelled, stretch=stretch)
+
+
 def _nodes(
-    economy: HouseholdEconomy, low: float, high: float, nodes: int, grid: GridSettings
+    economy: HouseholdEconomy,
+    low: float,
+    high: float,
+    nodes: int,
+    grid: GridSettings,
+    stretch: float = 0.0,
 ) -> Floats:
     numbers_a_node = 2 * len(economy.states) * (len(economy.states) + 16)
     numbers_a_node += 8 * len(economy.switches(0.0))
@@ -183,4 +219,4 @@ def _nodes(
         f"A grid of {nodes:,} nodes",
         "Lower grid.nodes or grid.max_nodes.",
     )
-    return wealth_grid(low, high, nodes, grid.clustering)
+    return wealth_grid(low, high, nodes, grid.clustering, stretch)

@@ -53,8 +53,7 @@ class Transition:
 
     @cached_property
     def supported(self) -> np.ndarray:
-        support, days = self.scenario.support, self.timeline.days
-        return np.arange(len(days)) <= (np.searchsorted(days, support.days) if support else -1)
+        return self.scenario.supported(self.timeline.days)
 
     @cached_property
     def eligible(self) -> Floats:
@@ -65,12 +64,14 @@ class Transition:
 
     def setting(self, n: int, expected: Floats) -> Setting:
         """What households face at node n, given that node's aggregates."""
-        capital, labour, exposure, claimants = expected.tolist()
+        capital, labour, exposure, _ = expected.tolist()
         economy, support = self.economies[n], self.scenario.support
         prices = economy.prices(economy.interest_rate(capital, labour), exposure)
-        paid = support.paid(claimants) * self.eligible if support and self.supported[n] else 0.0
+        paid = 0.0
+        if support and self.supported[n]:
+            paid = support.paid(expected[CLAIMANTS]) * self.eligible
         end = self.stationary.setting
-        return Setting(economy, end.wealth, prices, paid, end.levelled)
+        return Setting(economy, end.wealth, prices, paid, end.levelled, end.stretch)
 
     def supply(self, n: int, mass: Floats) -> Floats:
         claimants = float(np.vdot(self.eligible, mass)) if self.supported[n] else 0.0

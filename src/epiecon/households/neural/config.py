@@ -45,17 +45,26 @@ class PathSettings(NeuralSettings):
     tolerance: PathTolerance = PathTolerance()
 
 
+class PathNetwork(Network):
+    start_width: int | None = Field(20, ge=1)
+
+
+class PathTraining(Training):
+    round_steps: int | None = Field(30, ge=1)
+    """Clearing the path costs as much as many steps."""
+
+
 class NeuralOutbreakConfig(OutbreakConfig):
-    network: Network = Network()
-    training: Training = Training()
+    network: PathNetwork = PathNetwork()
+    training: PathTraining = PathTraining()
     neural: PathSettings = PathSettings()
 
     @model_validator(mode="after")
-    def _nothing_jumps(self) -> Self:
-        if self.transition.event_days:
+    def _support_is_smooth_in_wealth(self) -> Self:
+        if self.transition.support and self.transition.support.target == "poorest":
             raise ValueError(
-                "a network is smooth in time, so it takes neither 'transition.waves' nor "
-                "'transition.support'. `epiecon solve` takes both"
+                "a network is smooth in wealth, so 'transition.support.target' cannot be "
+                "poorest. `epiecon solve` takes it"
             )
         return self
 

@@ -1,14 +1,13 @@
 """An outbreak with a neural value function of time, wealth and health."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from epiecon.hjb.processes import Processes
 from epiecon.hjb.subject import MONITOR, VERIFY
@@ -31,7 +30,7 @@ from epiecon.households.neural.path_verification import (
     outbreak_population_checks,
     path_market_checks,
 )
-from epiecon.households.neural.policy import answers, beside, centred_table
+from epiecon.households.neural.policy import answers, beside, grid_limit
 from epiecon.households.neural.problem import WEALTH, every_state
 from epiecon.households.neural.stationary import StationaryHouseholds
 from epiecon.households.neural.subject import Households, own_rows
@@ -41,6 +40,7 @@ from epiecon.households.neural.verification import (
     policy_checks,
 )
 from epiecon.households.positivity import read_positivity
+from epiecon.households.snapshot import Snapshot
 from epiecon.households.wealth import wealth_grid
 from epiecon.numerics.arrays import Floats
 from epiecon.runs.checks import Check
@@ -50,8 +50,8 @@ from epiecon.runs.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FINER = 4
-"""The distribution takes so many time steps for each of transition.steps."""
+_HALVINGS = 2
+"""The distribution takes four time steps for each of transition.steps."""
 _TRAINING_NODES, _MOST_NODES = 1000, 4000
 """Of the grid on which the path is cleared, and of the coarsest of four that verify it."""
 _MONITORED, _VERIFIED = (12, 32), (40, 64)
@@ -74,9 +74,8 @@ class OutbreakHouseholds(Households):
                 ),
             )
         )
-        nodes = config.transition.steps * _FINER + 1
         problem = OutbreakHousehold(
-            self._at_rest.problem, self._at_rest.new_value(), config.transition, nodes
+            self._at_rest.problem, self._at_rest.new_value(), config.transition
         )
         super().__init__(config, problem, timed=True)
         self._latest: list[Path] = []
@@ -98,9 +97,7 @@ class OutbreakHouseholds(Households):
         self.reference  # noqa: B018 - nor should a scenario that cannot be checked
         problem, scenario, coarse = self.problem, self.config.transition, self._at_rest.coarse
         problem.settled.load_state_dict(fit(self._at_rest, Processes()).progress.best_weights or {})
-        days = make_timeline(scenario, coarse, scenario.steps).days
-        nodes = np.linspace(0, len(days) - 1, len(problem.times))
-        times = CubicSpline(range(len(days)), days)(nodes) / DAYS_PER_QUARTER
+        times = make_timeline(scenario, coarse, scenario.steps, _HALVINGS).days / DAYS_PER_QUARTER
         problem.expect(times, np.tile([*coarse.supply, 0.0], (len(times), 1)))
         super().prepare(value)
         self._markets(value, _TRAINING_NODES).clear()
@@ -204,8 +201,12 @@ class OutbreakHouseholds(Households):
     def _grid_policy(self, t: float, wealth: Floats) -> pd.DataFrame:
         """The grid's horizon may be a little shorter, but by then nothing moves."""
         last = self.reference.path.transition.timeline.days[-1]
-        day, answer = min(t * DAYS_PER_QUARTER, last), partial(centred_table, wealth=wealth)
-        table = self.reference.estimate(lambda path: path.on_day(day, answer)).value.reset_index()
+        day = min(float(self.problem.day(t)), last)
+
+        def limit(measure: Callable[[Snapshot], Any]) -> Any:
+            return self.reference.estimate(lambda path: path.on_day(day, measure)).value
+
+        table = grid_limit(limit, self.config.transition.economy_on(day, self.economy), wealth)
         table.insert(0, "day", round(t * DAYS_PER_QUARTER, 9))
         table.insert(0, "t", t)
         return table

@@ -1,13 +1,15 @@
 """What a household's network says at given states, and what the grid says there."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
 
 from epiecon.hjb.value import ValueFunction
-from epiecon.households.model import INFECTION, RECOVERY, HealthEconomy
+from epiecon.households.model import INFECTION, RECOVERY, HealthEconomy, HouseholdEconomy
 from epiecon.households.neural.problem import WEALTH, Household
 from epiecon.households.snapshot import Policy, Setting, Snapshot
 from epiecon.households.statistics import policy_table
@@ -48,6 +50,27 @@ def centred_table(snapshot: Snapshot, wealth: Floats) -> pd.DataFrame:
     marginal[0] = setting.economy.marginal_utility(snapshot.policy.consumption[0])
     policy = grid_policy(setting, snapshot.value, marginal)
     return policy_table(replace(snapshot, policy=policy), wealth)
+
+
+def grid_limit(
+    limit: Callable[[Callable[[Snapshot], Any]], Any], economy: HouseholdEconomy, wealth: Floats
+) -> pd.DataFrame:
+    """The answers at the `limit` of the grids, which takes any measure of a snapshot there.
+
+    Spending has a kink where it reaches zero, which neither extrapolation nor a spline in time may
+    cross. So it is found last, from the limits of value, consumption and exposure.
+    """
+    table = limit(
+        lambda now: centred_table(now, wealth).assign(exposure=now.setting.prices.exposure)
+    )
+    exposure = max(table.pop("exposure").iloc[0], 0.0)
+    if isinstance(economy, HealthEconomy):
+        value, c = (table[name].to_numpy().reshape(len(wealth), -1) for name in ("value", "c"))
+        for name, s in zip(("prevention", "treatment"), economy.switches(exposure), strict=False):
+            gain, spending = value[:, s.target] - value[:, s.source], np.zeros_like(value)
+            spending[:, s.source] = s.best_spending(gain, economy.marginal_utility(c[:, s.source]))
+            table[name] = spending.ravel()
+    return table.reset_index()
 
 
 def policy_errors(problem: Household, found: pd.DataFrame, exact: pd.DataFrame) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from torch import Tensor
 from epiecon.hjb.problem import Condition, Jet, Problem
 from epiecon.hjb.value import ValueFunction
 from epiecon.households.grid.stationary import is_disease_free
-from epiecon.households.model import HouseholdEconomy, Prices
+from epiecon.households.model import HealthEconomy, HouseholdEconomy, Prices
 from epiecon.households.snapshot import Snapshot
 from epiecon.numerics.arrays import Array, Floats
 from epiecon.numerics.sobol import unit_cube
@@ -24,6 +24,7 @@ FLATTEST = 1e-4
 """The least slope of value that controls answer to, as a share of the baseline's."""
 CONSTRAINT_WEIGHT = 0.1
 _EVEN_SHARE = 0.3
+_LEAST_IMPORTANCE, _IMPORTANCE = 0.02, (0.2, 0.2, 1.0)
 _NEAR_LIMIT = 0.05
 _CHECKED = 0.75
 """The share of wealth's range that is answered for. At the top, savers leave it, and so the
@@ -90,7 +91,11 @@ class Household(Problem):
 
     def saving(self, x: Tensor, u: Tensor) -> Tensor:
         economy, prices = self.facing(x)
-        return economy.income(x[:, WEALTH], self._own(x, economy.efficiency), prices) - u.sum(1)
+        earned = economy.income(x[:, WEALTH], self._own(x, economy.efficiency), prices)
+        return earned + self.transfer(x) - u.sum(1)
+
+    def transfer(self, x: Tensor) -> Tensor | float:
+        return 0.0
 
     def drift(self, x: Tensor, u: Tensor) -> Tensor:
         time = torch.ones_like(x[:, :WEALTH])
@@ -215,6 +220,16 @@ class StationaryHousehold(Household):
 
     def amplitude(self, x: Tensor) -> Tensor:
         return self.residual_scale(x)
+
+    def importance(self, x: Tensor) -> Tensor | float:
+        """If recovery pays, prevention ends in a kink near the limit that fills the loss."""
+        economy = self.economy
+        if not (isinstance(economy, HealthEconomy) and economy.recovered_productivity > 1):
+            return 1.0
+        height = x[:, WEALTH] - economy.borrowing_limit
+        share = height / (height + self.clear_of_limit - economy.borrowing_limit)
+        # Nearly everyone is then immune, so the other states' errors do not build up over time.
+        return _LEAST_IMPORTANCE + share * self._own(x, _IMPORTANCE)
 
     def sample(self, count: int, rng: np.random.Generator, value: ValueFunction) -> Tensor:
         unit = unit_cube(count, 2, rng)

@@ -9,7 +9,7 @@ from epiecon.hjb.problem import Condition
 from epiecon.hjb.value import ValueFunction
 from epiecon.households.grid.equilibrium import disease_free, solve_equilibrium
 from epiecon.households.grid.settings import GridSettings
-from epiecon.households.grid.stationary import finer_equilibria, is_disease_free
+from epiecon.households.grid.stationary import first_equilibrium, is_disease_free
 from epiecon.households.model import HouseholdEconomy
 from epiecon.households.neural.problem import WEALTH, StationaryHousehold, every_state
 from epiecon.households.snapshot import Snapshot
@@ -24,7 +24,7 @@ _POINTS, _STEPS, _SLOPE_WEIGHT = 150, 30, 0.1
 
 def coarse_equilibrium(economy: HouseholdEconomy, grid: GridSettings, nodes: int) -> Snapshot:
     """Over the range of wealth that the grid solver would choose."""
-    usual = next(finer_equilibria(economy, grid))
+    usual = first_equilibrium(economy, grid)
     wealth = wealth_grid(usual.setting.wealth[0], usual.setting.wealth[-1], nodes, _CLUSTERING)
     return (disease_free if is_disease_free(usual) else solve_equilibrium)(economy, wealth)
 

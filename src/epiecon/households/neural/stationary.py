@@ -21,7 +21,7 @@ from epiecon.households.grid.stationary import Stationary, is_disease_free, solv
 from epiecon.households.neural import figures
 from epiecon.households.neural.config import NeuralHouseholdsConfig, StationaryConfig
 from epiecon.households.neural.markets import Markets, tabulate
-from epiecon.households.neural.policy import answers, beside, centred_table, policy_errors
+from epiecon.households.neural.policy import answers, beside, grid_limit, policy_errors
 from epiecon.households.neural.problem import WEALTH, StationaryHousehold, every_state
 from epiecon.households.neural.start import coarse_equilibrium, fit_to_grid
 from epiecon.households.neural.subject import Households, own_rows
@@ -122,7 +122,9 @@ class StationaryHouseholds(Households):
         return Snapshot(setting, *tabulate(value, self.problem, wealth).decide(setting), mass)
 
     def _grid_limit(self, wealth: Floats) -> pd.DataFrame:
-        return self.reference.estimate(partial(centred_table, wealth=wealth)).value.reset_index()
+        return grid_limit(
+            lambda measure: self.reference.estimate(measure).value, self.economy, wealth
+        )
 
     def _markets(self, value: ValueFunction) -> Markets:
         return Markets(

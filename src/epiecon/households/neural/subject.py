@@ -67,7 +67,7 @@ class Households(Subject):
         )
 
     def predict(self, value: ValueFunction, states: pd.DataFrame, where: Where) -> pd.DataFrame:
-        x = self._encode(states, where)
+        x = self.encode(states, where)
         return answers(value, self.problem, x).assign(in_domain=self._contains(x))
 
     def simulate(
@@ -87,7 +87,7 @@ class Households(Subject):
         clock = panel["day" if self.quarterly else "time"]
         path = pd.DataFrame({"t": clock / unit} | ({"day": clock} if self.quarterly else {}))
         path = path.join(panel[["a", self.label]])
-        x = self._encode(path, str)
+        x = self.encode(path, str)
         found = answers(value, self.problem, x)
         some = np.linspace(0, _RECORDS, _CHECKED_RECORDS).astype(int)
         checked, tolerance = found.iloc[some].reset_index(drop=True), self.config.neural.tolerance
@@ -102,7 +102,7 @@ class Households(Subject):
         for name in (name for name in given if name not in row):
             raise InputError(f"A history cannot start from '{name}'. {suggest(name, row)}")
         states = read_table(pd.DataFrame([{"t": 0} | row | dict(given)]), self.columns).frame
-        x = self._encode(states, lambda _: "The first state")
+        x = self.encode(states, lambda _: "The first state")
         if not self._contains(x)[0]:
             raise InputError(
                 f"The first wealth lies above the trained domain, which ends at "
@@ -110,7 +110,7 @@ class Households(Subject):
             )
         return x[0]
 
-    def _encode(self, states: pd.DataFrame, where: Where) -> Floats:
+    def encode(self, states: pd.DataFrame, where: Where) -> Floats:
         names, limit = self.economy.states, self.economy.borrowing_limit
         modes = states[self.label].str.lower().map({n.lower(): i for i, n in enumerate(names)})
         rule = f"{self.label} must be one of {', '.join(names)}"

@@ -8,16 +8,24 @@ import numpy as np
 from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from epiecon.hjb import settings
-from epiecon.numerics.arrays import Floats
-from epiecon.planner import config as one_region
-from epiecon.planner.model import possible
-from epiecon.planner.regions.model import Regions
+from epiecon.model.layout import Variables
+from epiecon.model.parameters import schema
+from epiecon.planner.regions.declared import Domain, Regions
+from epiecon.planner.regions.model import Mixing, counted
 from epiecon.runs.config import DataPath, Section
 from epiecon.runs.errors import InputError
 from epiecon.tables import TableOptions, read_header, read_table
 
 Share = Annotated[float, Field(ge=0, le=1)]
-OUTBREAK, ELSEWHERE = 0.01, 0.001
+
+
+class Parameters(schema(Mixing)):  # type: ignore[misc]
+    _count_follows_matrix = model_validator(mode="before")(counted)
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        Mixing.check_parameters(self)
+        return self
 
 
 class Data(Section):
@@ -37,15 +45,8 @@ class Start(Section):
     def _as_list(cls, given: Any) -> Any:
         return [given] if isinstance(given, int | float | str) else given
 
-    def levels(self, model: Regions) -> tuple[Floats, Floats, Floats]:
-        """k, s and i, as one row each."""
-        k = one_region.Start(k=self.k).levels(model)[0]
-        i = [OUTBREAK] + [ELSEWHERE] * (model.regions - 1) if self.i is None else self.i
-        return np.array([k]), np.full((1, model.regions), self.s), np.full((1, model.regions), i)
-
-
-class Domain(one_region.Domain):
-    min_s: float = Field(0.2, ge=0, lt=1)
+    def levels(self, model: Regions) -> dict[str, Any]:
+        return model.usual_start() | {name: level for name, level in self if level is not None}
 
 
 class Tolerance(Section):
@@ -78,7 +79,7 @@ class Config(settings.NeuralConfig):
     network: NetworkSettings = NetworkSettings()
     training: TrainingSettings = TrainingSettings()
     data: Data = Data()
-    model: Regions = Regions()
+    model: Parameters = Parameters()
     start: Start = Start()
     domain: Domain = Domain()
     tolerance: Tolerance = Tolerance()
@@ -103,9 +104,14 @@ class Config(settings.NeuralConfig):
                     f"'start.{name}' has {len(shares)} numbers: give one, or one for each of "
                     f"the {self.model.regions} regions"
                 )
-        for region in np.flatnonzero(~possible(*self.start.levels(self.model))):
+        start, ones = self.start.levels(self.declared()), np.ones(self.model.regions)
+        first = Variables(s=ones * start["s"], i=ones * start["i"])
+        for region in np.flatnonzero(~self.declared().feasible(first)):
             raise ValueError(f"In 'start', region {region + 1} needs i < 1 and s + i <= 1")
         return self
+
+    def declared(self) -> Regions:
+        return Regions(self.domain, **dict(self.model))
 
 
 def read_matrix(path: Path, options: TableOptions) -> list[list[float]]:

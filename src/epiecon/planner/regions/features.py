@@ -1,63 +1,44 @@
 """What the network sees of each region: its own state, and moments of the others' states."""
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from epiecon.numerics.arrays import Floats
-from epiecon.planner.regions.model import Point
+from epiecon.numerics.arrays import Array, Floats, namespace
+from epiecon.planner.regions.model import times
 
 
-class Features(torch.nn.Module):
-    """Regions that all meet the same crowd share one set of moments."""
-
-    sources: Tensor
-    roles: Tensor
-
-    def __init__(self, steady_k: float, matrix: Floats) -> None:
-        super().__init__()
-        crowds = matrix - np.eye(len(matrix)) * (matrix[0, 0] - matrix[-1, 0])
-        self.steady_k, self.pooled = steady_k, np.ptp(crowds) < 1e-12
-        for name, array in {"sources": _away(matrix), "roles": _roles(matrix)}.items():
-            self.register_buffer(name, torch.tensor(array), persistent=False)
-
-    def forward(self, x: Tensor) -> Tensor:
-        """(points, regions, inputs)"""
-        state = Point.of(x)
-        s, w, rarity = state.s, state.w, torch.log(1 - state.log_w)
-        own = torch.stack([s, torch.log(s + 0.05), rarity, w], 2)
-        terms, capital = _terms(s, w, rarity), torch.log(state.k / self.steady_k)[:, None]
-        everyone = terms.mean(1, keepdim=True)
-        if self.pooled:
-            shared = torch.cat([capital, _moments(everyone)], 2)
-            return torch.cat([own, shared.expand(-1, s.shape[1], -1)], 2)
-        shared = torch.cat([capital, everyone[..., :5]], 2).expand(-1, s.shape[1], -1)
-        met = self.sources @ terms
-        # When a neighbour's outbreak comes depends on whom that neighbour meets in turn.
-        exposure = _prevalence(torch.log(1 - met[..., :1].log()))
-        exposed = self.sources @ torch.cat([exposure, exposure * terms[..., 2:4]], 2)
-        further = _moments(self.sources @ met[..., :5])
-        roles = self.roles.expand(len(x), -1, -1)
-        return torch.cat([own, shared, _moments(met), further, exposed, roles], 2)
+def seen(capital: Array, s: Array, w: Array, matrix: Floats) -> list[Array]:
+    """`w` is the blended infected share. Regions that all meet one crowd share their moments."""
+    torch = namespace(s)
+    rarity = torch.log(1 - torch.log(w))
+    own, terms = [s, torch.log(s + 0.05), rarity, w, capital], torch.stack(_terms(s, w, rarity))
+    everyone = terms.mean(1)
+    if np.ptp(matrix - np.eye(len(matrix)) * (matrix[0, 0] - matrix[-1, 0])) < 1e-12:
+        return own + _moments(everyone)
+    sources = _away(matrix)
+    met = times(sources, terms)
+    # When a neighbour's outbreak comes depends on whom that neighbour meets in turn.
+    exposure = _prevalence(torch.log(1 - met[0].log()))
+    exposed = times(sources, torch.stack([exposure, *(exposure * terms[2:4])]))
+    further, roles = _moments(times(sources, met[:5])), torch.asarray(_roles(matrix).T[:, :, None])
+    return [*own, *everyone[:5], *_moments(met), *further, *exposed, *roles]
 
 
-def _terms(s: Tensor, w: Tensor, rarity: Tensor) -> Tensor:
+def _terms(s: Array, w: Array, rarity: Array) -> list[Array]:
     """Infection and new cases, then Chebyshev products of s and rarity up to the third degree."""
     a, b = 2.5 * s - 1.5, _prevalence(rarity)
     aa, bb = 2 * a * a - 1, 2 * b * b - 1
-    cubic = [aa * b, a * bb, a * (2 * aa - 1), b * (2 * bb - 1)]
-    return torch.stack([w, s * w, a, b, a * b, aa, bb, *cubic], 2)
+    return [w, s * w, a, b, a * b, aa, bb, aa * b, a * bb, a * (2 * aa - 1), b * (2 * bb - 1)]
 
 
-def _prevalence(rarity: Tensor) -> Tensor:
+def _prevalence(rarity: Array) -> Array:
     """From about -1 to 1 over the usual domain."""
     return (1.4 - rarity) / 0.7
 
 
-def _moments(means: Tensor) -> Tensor:
+def _moments(means: Array) -> list[Array]:
     """The level of infection also enters as a logarithm, and new cases as its growth rate."""
-    level, cases, rest = means.tensor_split([1, 2], 2)
-    return torch.cat([level, level.log(), cases / level, rest], 2)
+    level, cases, *rest = means
+    return [level, level.log(), cases / level, *rest]
 
 
 def _away(matrix: Floats) -> Floats:

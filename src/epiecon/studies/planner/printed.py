@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from epiecon.runs.result import Result
+from epiecon.studies.exhibits import Comparison, Exhibit
+
 
 class Printed(NamedTuple):
     value: float
@@ -50,3 +53,58 @@ PRINTED = {
     "value of life at penalty 3.77": Printed(40, 1, _LIFE),
     "value of life at penalty 6.42": Printed(80, 1, _LIFE),
 }
+
+
+def _agreeing(quantities: str) -> Comparison:
+    def agreement(result: Result) -> list[bool]:
+        table = result.tables["comparison"]
+        return list(table["why they differ"][table.quantity.str.contains(quantities)] == "")
+
+    return agreement
+
+
+def _larger_under_sirs(result: Result) -> list[bool]:
+    lost = result.results["misspecification_loss"]
+    return [lost["SIRS"] > lost["SIR"]]
+
+
+_DIAGRAM = "A diagram, with nothing to compute."
+_PATHS, _MORTALITY = ["sirs_paths", "sir_paths"], ["sirs_mortality", "mortality_steady_states"]
+_PEAKS = (
+    "The optimal SIRS outbreak peaks at 13%, not 10%; the printed SIR peak is that of no spending."
+)
+_REVERSED = (
+    "The wrong model's policy loses less under SIRS than under SIR, the reverse of the thesis."
+)
+
+EXHIBITS = (
+    Exhibit("Figure 1", "Flows between compartments", why=_DIAGRAM),
+    Exhibit("Figure 2", "Health spending", ["policies"]),
+    Exhibit(
+        "Figure 3", "Compartments in an outbreak", ["compartments"], _agreeing("peak of"), _PEAKS
+    ),
+    Exhibit("Figure 4", "Phase diagrams", ["phase_diagrams"], _agreeing("steady state")),
+    Exhibit("Figure 5", "Losses of value", ["losses"], _larger_under_sirs, _REVERSED),
+    Exhibit("Table I", "Pay-off matrix", ["payoffs"], _agreeing("pay-off|cut-off"), _PAYOFF),
+    Exhibit("Figure 6", "Vaccination", ["vaccination"]),
+    Exhibit(
+        "Figure 7", "SIRS with mortality and Long Covid", _MORTALITY, _agreeing("of life"), _LIFE
+    ),
+    Exhibit("Figure A1", "Consumption", ["policies"]),
+    Exhibit("Figure A2", "Value functions", ["policies"]),
+    Exhibit("Figure A3", "Paths of capital and labour, which is 1 − i", _PATHS),
+    Exhibit("Figure A4", "The spiral of SIR", ["phase_diagrams"]),
+    Exhibit("Figure A5", "Paths of infection", _PATHS, _agreeing("peak of"), _PEAKS),
+    Exhibit("Figure A6", "Further paths of both models", _PATHS),
+    Exhibit("Figure A7", "Flows with mortality", why=_DIAGRAM),
+    Exhibit("Figure A8", "SIR with mortality", ["sir_mortality"]),
+    Exhibit(
+        "Figure A9",
+        "Compartments with mortality",
+        ["sirs_mortality"],
+        why="Ours shows shares of the living, and not the shrinking population.",
+    ),
+    Exhibit("Figure A10", "The function G", ["g_function_by_waning_rate"]),
+    Exhibit("Figure A11", "The network", why=_DIAGRAM),
+    Exhibit("Figure A12", "Training losses", why="`epiecon train sirs-thesis` draws them."),
+)

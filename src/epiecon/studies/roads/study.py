@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from epiecon.runs.checks import worst
 from epiecon.runs.config import RunConfig
 from epiecon.runs.result import Result
 from epiecon.studies.exhibits import with_exhibits
@@ -22,7 +23,6 @@ from epiecon.trade.country import Country
 from epiecon.trade.estimation.routes import estimate_routes
 from epiecon.trade.estimation.simulation import simulate_customs, simulate_observations
 from epiecon.trade.estimation.validation import validate
-from epiecon.trade.markets.checks import worst
 from epiecon.trade.model import RoadParameters
 from epiecon.trade.projects import ALL_PROJECTS, by_project, on_every_link
 from epiecon.trade.ranking import Ranking, value_segments, verified_ranking

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from epiecon.estimators import Estimate, estimate
-from epiecon.runs.checks import Check
+from epiecon.runs.checks import Check, worst
 from epiecon.runs.errors import InputError, import_extra
 from epiecon.tables import TableOptions
 from epiecon.trade.estimation.customs import Customs
 from epiecon.trade.estimation.nested import fit_routing, log_paths_of_rows
 from epiecon.trade.estimation.regressions import PRICE_CELLS, Regressions
-from epiecon.trade.markets.checks import worst
 from epiecon.trade.model import RoadParameters
 from epiecon.trade.sources import Reader, Source
 from epiecon.trade.transport.distances import DISTANCE_WEIGHTS

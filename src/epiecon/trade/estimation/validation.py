@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from epiecon.estimators import estimate
-from epiecon.runs.checks import Check
+from epiecon.runs.checks import Check, worst
 from epiecon.runs.errors import InputError, import_extra
 from epiecon.tables import TableOptions
 from epiecon.trade.calibration import Calibration
-from epiecon.trade.markets.checks import worst
 from epiecon.trade.naming import positions, refuse, require_unique, row_labels
 from epiecon.trade.sources import Reader, Source
 

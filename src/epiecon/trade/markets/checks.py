@@ -1,7 +1,6 @@
 """Checks of an equilibrium, from explicit bilateral flows rather than the solver's products."""
 
-from collections.abc import Iterable, Sequence
-from itertools import chain
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
@@ -33,16 +32,6 @@ def equilibrium_checks(equilibrium: Equilibrium) -> list[Check]:
     advice = "Look for a region whose surplus exceeds its income, or that hardly trades."
     errors = _errors(equilibrium).items()
     return [Check(name, error, TOLERANCE, _MEANINGS[name], advice) for name, error in errors]
-
-
-def worst(*groups: Iterable[Check]) -> list[Check]:
-    """Of the checks that share a name, the one with the largest error."""
-    kept: dict[str, Check] = {}
-    for check in chain(*groups):
-        rival = kept.setdefault(check.name, check)
-        if np.isnan(check.value) or check.value > rival.value:
-            kept[check.name] = check
-    return list(kept.values())
 
 
 def gathering_checks(equilibrium: Equilibrium, names: Sequence[str]) -> list[Check]:

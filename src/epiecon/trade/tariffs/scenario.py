@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from pydantic import ConfigDict, Field
 
-from epiecon.runs.checks import Check
+from epiecon.runs.checks import Check, worst
 from epiecon.runs.config import Section
 from epiecon.runs.errors import InputError
 from epiecon.trade.markets.access import BilateralAccess
-from epiecon.trade.markets.checks import equilibrium_checks, worst
+from epiecon.trade.markets.checks import equilibrium_checks
 from epiecon.trade.markets.equilibrium import Equilibrium, solve_equilibrium
 from epiecon.trade.model import MultiSectorEconomy
 from epiecon.trade.naming import listing, refuse

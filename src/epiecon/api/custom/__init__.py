@@ -1,0 +1,1 @@
+"""The kind `custom`: a model from the user's own class."""

@@ -1,1 +1,0 @@
-"""`train` and `solve` for a declared model: its config, tables and figures."""

@@ -1,0 +1,103 @@
+"""A model's steady states, and the best saddle path from any state."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epiecon.classical.saddle.path import SaddlePath, moved, path_to
+from epiecon.classical.saddle.rest import Rest, rest_near
+from epiecon.classical.saddle.system import System
+from epiecon.numerics.arrays import Floats
+from epiecon.numerics.collocation import NewtonFailure
+from epiecon.runs.errors import ConvergenceError
+from epiecon.runs.memory import require_memory
+
+BYTES_PER_SQUARED_VARIABLE = 150_000
+AFRESH, NEAR = 4, 0.8
+"""The domain is 2 wide."""
+
+
+class Saddles:
+    def __init__(self, model: Any) -> None:
+        self.system = System(model)
+        found = [rest_near(self.system, *guess) for guess in self.system.hints.rests]
+        self.rests: list[Rest] = []
+        for rest in (rest for rest in found if rest.motion < 1e-6):
+            if not any(np.allclose(rest.x, other.x, 1e-6, 0) for other in self.rests):
+                self.rests.append(rest)
+
+    @property
+    def attractors(self) -> list[Rest]:
+        """The steady states on which an optimal path can end."""
+        stable = [rest for rest in self.rests if rest.manifold is not None]
+        if not stable:
+            raise ConvergenceError(
+                f"None of the {len(self.rests)} steady states that were found is a saddle point, "
+                "so optimal paths cycle or drift and none can be computed. Move the parameters "
+                "away from these values."
+            )
+        return stable
+
+    @property
+    def notes(self) -> list[str]:
+        count = len(self.attractors)
+        note = f"Optimal paths can end at {count} steady states; each start takes the best of them."
+        return [note] if count > 1 else []
+
+    @cached_property
+    def long_run(self) -> Rest:
+        """Among several, the one that is best reached from between them."""
+        if len(candidates := self.attractors) == 1:
+            return candidates[0]
+        return self.path(np.mean([rest.x for rest in candidates], axis=0)).steady
+
+    def path(self, x: Floats, tolerance: float = 1e-6, plan: Floats | None = None) -> SaddlePath:
+        """The best of those that lead from the state to a steady state."""
+        size, paths = self.system.size, []
+        require_memory(
+            BYTES_PER_SQUARED_VARIABLE * (2 * size) ** 2,
+            f"A saddle path of {size} states",
+            "Give the model fewer.",
+        )
+        for steady in self.attractors:
+            try:
+                paths.append(path_to(steady, np.asarray(x, float), tolerance, plan))
+            except NewtonFailure as error:
+                failure = error
+        if not paths:
+            raise ConvergenceError(
+                f"No saddle path was found from {self.system.states.describe(x)}: {failure}. "
+                "Try a start nearer the steady state."
+            )
+        return max(paths, key=lambda path: path.value)
+
+    def first_answers(self, x: Floats, tolerance: float) -> Floats:
+        """Rows of the value and the controls; NaN at a state from which no path was found.
+
+        After the first few, each search starts from the path of the nearest state so far.
+        """
+        chart, found = (
+            self.system.chart,
+            np.full((len(x), 1 + len(self.system.choices.columns)), np.nan),
+        )
+        z, paths = chart.places(x.T).T / chart.half * ~self.system.stocks, dict[int, SaddlePath]()
+        for row, state in enumerate(x):
+            if len(paths) >= AFRESH and len(self.attractors) == 1:
+                distances = np.abs(z[list(paths)] - z[row]).max(1)
+                with suppress(NewtonFailure):
+                    if distances.min() < NEAR:
+                        paths[row] = moved(paths[list(paths)[distances.argmin()]], state, tolerance)
+            with suppress(ConvergenceError):
+                paths[row] = paths.get(row) or self.path(state, tolerance)
+                found[row] = paths[row].first_answers()
+        return found
+
+
+def saddles(model: Any) -> Saddles:
+    """Found once for each instance."""
+    found = vars(model).get("_saddles")
+    if found is None:
+        found = model._saddles = Saddles(model)
+    return found

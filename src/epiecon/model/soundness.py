@@ -1,0 +1,170 @@
+"""Trying a declaration at a few states before any training, to name what is wrong with it."""
+
+from copy import copy
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from epiecon.model.equations import PROBES, Equations
+from epiecon.model.hamiltonian import Hamiltonian, Outlook
+from epiecon.numerics.autograd import derivative
+from epiecon.runs.errors import InputError
+
+TO_LIMITS = "Check the states' ranges and the controls' min and max."
+
+
+class Probe:
+    def __init__(self, equations: Equations) -> None:
+        self.equations, self.space = equations, equations.space
+        self.x = equations.draw(PROBES, np.random.default_rng(0), edges=0.2)
+
+    def require_sound(self, hamiltonian: Hamiltonian) -> None:
+        equations, x, states = self.equations, self.x, self.space.columns
+        low, high = equations.bounds(x)
+        self.refuse(~(low <= high), equations.choices.columns, "the min of '{}' exceeds its max")
+        u, rate = hamiltonian.start(x), equations.discount(x)
+        self.refuse(~rate.isfinite(), ["discount"], "{} is not a finite number")
+        if self.space.horizon is None:
+            self.refuse(rate <= 0, ["discount"], "with no horizon, {} must be positive")
+        else:
+            self.refuse(~equations.terminal(x).isfinite(), ["terminal"], "{} is not finite")
+        self.refuse(~equations.drift(x, u).isfinite(), states, "the drift of '{}' is not finite", u)
+        self.refuse(~equations.payoff(x, u).isfinite(), ["payoff"], "{} is not finite", u)
+        if equations.has("diffusion"):
+            self._require_sound_diffusion(u)
+        if equations.has("jumps"):
+            self._require_sound_jumps(u)
+        self._require_pointwise(u)
+        if self.space.fixed:
+            self._require_sound_family(u)
+
+    def require_optimum(self, hamiltonian: Hamiltonian, outlook: Outlook, u: Tensor) -> None:
+        """At the starting value function each control has an optimum, and closed forms hit it."""
+        names, x = self.equations.choices.columns, self.x
+        advice = "Give it a min and max, or give the model a value_guess that has one."
+        if self.space.horizon:
+            advice = "Give it a min and max, or a terminal pay-off at which it has one."
+        self.refuse(hamiltonian.runaway(u), names, "the control '{}' has no optimum", None, advice)
+        if self.equations.has("best_controls"):
+            require_closed_forms(hamiltonian, x, outlook, u)
+
+    def refuse(
+        self, wrong: Tensor, names: list[str], rule: str, u: Tensor | None = None, advice: str = ""
+    ) -> None:
+        for row, column in wrong.view(len(self.x), -1).nonzero()[:1].tolist():
+            place = self.space.describe(self.x[row])
+            if u is not None:
+                place, advice = f"{place}, {self.equations.choices.describe(u[row])}", TO_LIMITS
+            rule = rule.format(names[column])
+            raise InputError(f"In {self.equations.name}, {rule} at {place}. {advice}".rstrip())
+
+    def _require_sound_diffusion(self, u: Tensor) -> None:
+        names, x = self.space.columns, self.x
+        finite = self.equations.diffusion(x, u).isfinite().all(2)
+        self.refuse(~finite, names, "the diffusion of '{}' is not finite", u)
+        for column, level, _ in self.space.walls:
+            on_wall = x.clone()
+            on_wall[:, column] = level
+            if self.equations.diffusion(on_wall, u)[:, column].nan_to_num().any():
+                raise InputError(
+                    f"In {self.equations.name}, the diffusion of '{names[column]}' would carry it "
+                    f"past its limit of {level:g}. It must be zero there, or the limit must go."
+                )
+
+    def _require_sound_jumps(self, u: Tensor) -> None:
+        rates, ends = self.equations.jumps(self.x, u)
+        numbers, space = [str(n + 1) for n in range(rates.shape[1])], self.space
+        self.refuse(~(rates.isfinite() & (rates >= 0)), numbers, "jump {} has no rate ≥ 0", u)
+        for number, rate, end in zip(numbers, rates.T, ends.unbind(1), strict=True):
+            wrong = ~((end - space.settled(end)).abs() <= 1e-9 * (space.high - space.low))
+            wrong |= space.logged & (end <= space.min)
+            rule = f"jump {number} takes '{{}}' to a value that it cannot have"
+            self.refuse(wrong & (rate > 0)[:, None], space.columns, rule, u)
+
+    def _require_sound_family(self, u: Tensor) -> None:
+        """Whatever a model derives from a parameter once, as in __init__, would not follow it."""
+        equations, fixed = self.equations, self.space.fixed
+        methods = ("payoff", "drift", "diffusion", "jumps", "discount", "terminal", "bounds")
+        for row in self.x[:3]:
+            x, alone = self.x.clone(), copy(equations)
+            x[:, fixed], member = row[fixed], equations.family.member(row[fixed])
+            alone.model_at = lambda _, member=member: member  # type: ignore[method-assign,misc]
+            for method in (name for name in methods if name == "bounds" or equations.has(name)):
+                given = (x, u) if method in methods[:4] else (x,)
+                found, true = (getattr(each, method)(*given) for each in (equations, alone))
+                if not all(
+                    a.allclose(b, 1e-9, 1e-12, True) for a, b in zip(found, true, strict=True)
+                ):
+                    raise InputError(
+                        f"{equations.name}.{method} does not follow the parameters of the family. "
+                        "Compute what depends on them within the method, with tensor operations."
+                    )
+
+    def _require_pointwise(self, u: Tensor) -> None:
+        """A sum over a vector that forgets its axis adds up the points as well."""
+        equations, x = self.equations, self.x
+        for method in ("payoff", "drift", "diffusion"):
+            if equations.has(method):
+                function = getattr(equations, method)
+                if not function(x, u)[:5].allclose(function(x[:5], u[:5]), 1e-6, 1e-12):
+                    raise InputError(
+                        f"{equations.name}.{method} mixes different points, or is random. "
+                        "To add up a vector, write .sum(0)."
+                    )
+        with torch.enable_grad():
+            u = u.clone().requires_grad_()
+            parts = [equations.payoff(x, u), equations.drift(x, u)]
+            parts += [equations.diffusion(x, u)] if equations.has("diffusion") else []
+            parts += equations.jumps(x, u) if equations.has("jumps") else []
+            used = sum(derivative(_mixed(part), u) != 0 for part in parts)
+        for name, acts in zip(equations.choices.columns, torch.as_tensor(used).any(0), strict=True):
+            if not acts:
+                raise InputError(f"In {equations.name}, nothing depends on the control '{name}'.")
+
+
+def _mixed(part: Tensor) -> Tensor:
+    """One number a point, with weights in which nothing cancels."""
+    flat = part.reshape(len(part), -1)
+    return flat @ torch.arange(2, 2 + flat.shape[1], dtype=flat.dtype).log()
+
+
+def require_closed_forms(hamiltonian: Hamiltonian, x: Tensor, outlook: Outlook, u: Tensor) -> None:
+    equations, searched = hamiltonian.equations, hamiltonian.unconstrained(x, outlook, u, True)
+    wrong = (searched - u).abs() > 1e-4 * (u.abs() + hamiltonian.unit)
+    for row, column in wrong.nonzero()[:1].tolist():
+        raise InputError(
+            f"{equations.name}.best_controls gives '{equations.choices.columns[column]}' = "
+            f"{u[row, column]:.6g} at {equations.space.describe(x[row])}, but the Hamiltonian is "
+            f"higher at {searched[row, column]:.6g}. Correct it, or leave it out."
+        )
+
+
+def fingerprint(hamiltonian: Hamiltonian) -> dict[str, Tensor]:
+    """What each part of the declaration returns at fixed states, whatever its text looks like."""
+    equations, space = hamiltonian.equations, hamiltonian.space
+    steps = torch.arange(2, 2 + space.size).double().log() + 2**0.5
+    x = space.from_cube(torch.arange(64).double()[:, None] * steps % 1)
+    u, last = hamiltonian.start(x), 1 + torch.arange(64).double()[:, None] / 64
+    u = (u * last).clamp(*equations.bounds(x))
+    marks = {
+        "states": torch.stack([space.low, space.high, space.min, space.max]),
+        "controls": torch.stack(equations.bounds(x)),
+        **{name: getattr(equations, name)(x, u) for name in ("payoff", "drift")},
+        **{name: getattr(equations, name)(x) for name in ("discount", "terminal", "feasible")},
+    }
+    if equations.has("diffusion"):
+        marks["diffusion"] = equations.diffusion(x, u).square().sum(2)
+        marks["diffusion"] += equations.diffusion(x, u).sum(1).square().sum(1)[:, None]
+    if equations.has("jumps"):
+        marks["jumps"] = torch.cat([part.flatten(1) for part in equations.jumps(x, u)], 1)
+    if equations.has("value_guess"):
+        marks["value_guess"] = equations.value_guess(x)
+    if equations.has("network_inputs"):
+        marks["network_inputs"] = equations.network_inputs(x)
+    if (size := equations.network_scales(x, "value")) is not None:
+        marks["network_scales"] = size
+    if equations.has("best_controls"):
+        slopes = torch.cos(torch.arange(x.numel()).double()).view(x.shape)
+        marks["best_controls"] = equations.best_controls(x, slopes, -slopes.abs().diag_embed())
+    return {name: mark.double().contiguous() for name, mark in marks.items()}
