@@ -4,6 +4,7 @@ import errno
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -60,12 +61,12 @@ def test_a_training_holds_its_folder_until_the_summary_is_written(tmp_path, monk
     def write_run(folder, config, result):
         with pytest.raises(InputError, match="still alive"):
             epiecon.train(MODEL, QUICK, out=tmp_path, resume=True)
-        return "written"
+        return replace(result, title="written")
 
     (tmp_path / "config.yaml").touch()
     temporary_name(tmp_path / "last.ckpt").write_text("half")
     monkeypatch.setattr("epiecon.api.training.write_run", write_run)
-    assert epiecon.train(MODEL, QUICK, out=tmp_path, resume=True) == "written"
+    assert epiecon.train(MODEL, QUICK, out=tmp_path, resume=True).title == "written"
     assert not hidden(tmp_path)
 
 
