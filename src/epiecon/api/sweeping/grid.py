@@ -99,7 +99,7 @@ def _point(
         return Point(values, _fingerprint(values), refusal=str(error))
     config = settings.model_dump(mode="json", by_alias=True)
     paths = list(paths_in(settings.model_dump()))
-    if kind in catalog.OWN_CODE and settings.file:
+    if kind == "custom" and settings.file:
         paths += imported(settings.file)
     fingerprint = _fingerprint([[config, train], list(map(digest, paths)), VERSION])
     return Point(values, fingerprint, Task(config, train, {str(p): digest(p) for p in paths}))
