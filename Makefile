@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 OLDEST := .venv-oldest
 TESTS ?= tests
 
-.PHONY: run test test-slow test-oldest lint install
+.PHONY: run test test-slow test-oldest lint docs install
 
 run: $(INSTALLED)
 	$(BIN)/epiecon train sirs
@@ -32,9 +32,13 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(INSTALLED)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "Open site/index.html in a browser."
+
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[panel,cluster,dev]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[panel,cluster,dev,docs]"
 	touch $@

@@ -1,0 +1,53 @@
+"""The manual names files that exist, and its commands and snippets run as typed."""
+
+import re
+from pathlib import Path
+
+import pytest
+from nbclient.exceptions import CellExecutionError
+
+ROOT = Path(__file__).parents[2]
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+PAGES = {path.stem: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("docs/*.md"))}
+SELF_CONTAINED = ["own-model-methods"]
+"""Pages whose blocks need no file of the reader's."""
+SOURCE_FILE = re.compile(r"\b(?:[a-z_]+/)+[a-z_]+\.py\b")
+
+
+def missing_files(page):
+    homes = (ROOT, ROOT / "src/epiecon")
+    return [n for n in SOURCE_FILE.findall(page) if not any((h / n).exists() for h in homes)]
+
+
+def test_the_source_files_that_pages_name_exist():
+    assert missing_files("`hjb/gone.py`, `hjb/value.py` and `tests/conftest.py`") == ["hjb/gone.py"]
+    assert not [name for page in (README, *PAGES.values()) for name in missing_files(page)]
+
+
+@pytest.mark.slow
+def test_the_readme(reader, all_verified):
+    reader.bring_examples()
+    assert reader.follow(README, then=all_verified) >= 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SELF_CONTAINED)
+def test_page(reader, all_verified, name):
+    reader.bring_examples()
+    assert reader.follow(PAGES[name], then=all_verified)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("page", "failure"),
+    [
+        ("```sh\nepiecon solve unheard-of\ntrue\n```", AssertionError),
+        ("```sh\nmake unheard-of\n```", AssertionError),
+        ("<!-- exits with 1 -->\n```sh\ntrue\n```", AssertionError),
+        ("```python\nimport epiecon\nepiecon.unheard_of\n```", CellExecutionError),
+        ("```python\nimport epiecon\nr = epiecon.Result('', [], {})\n```", CellExecutionError),
+    ],
+)
+def test_a_wrong_page_fails(reader, all_verified, page, failure):
+    with pytest.raises(failure):
+        reader.follow(page, then=all_verified)
