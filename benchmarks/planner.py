@@ -16,13 +16,11 @@ from lightning.pytorch import Callback
 from epiecon.hjb.problem import Jet
 from epiecon.hjb.processes import Processes
 from epiecon.hjb.training import fit
-from epiecon.numerics.sobol import unit_cube
 from epiecon.planner.neural import Config, build
-from epiecon.planner.policy import answers
-from epiecon.planner.verification import Reference
 from epiecon.runs.checks import Check
 from epiecon.runs.config_files import read_config
 from epiecon.runs.plotting import panels, png
+from epiecon.verify.examination import answers
 
 TARGET, STATES, SEEDS = 3e-3, 32, range(5)
 PEER_SEEDS, PEER_SECONDS, ADAM_SECONDS = range(3), 80, 25
@@ -61,7 +59,7 @@ def ours(race, every, name="sirs", **overrides):
     class Judge(Callback):
         def on_train_batch_end(self, trainer, module, *_):
             if module.progress.step % every == 0:
-                self.over = race.record(lambda x: answers(module.value, x)[:, 2])
+                self.over = race.record(lambda x: answers(module.value, x)[:, 2].numpy())
                 trainer.should_stop = self.over
 
         def on_train_epoch_end(self, trainer, module):
@@ -84,7 +82,7 @@ def deepxde(race, seed, width=24, points=2000, adam_steps=1000):
     problem, value = subject.problem, subject.new_value()
     subject.prepare(value)
     states = problem.sample(points, np.random.default_rng(seed), value).numpy()
-    (anchor,) = problem.boundary_conditions()
+    _, anchor = problem.conditions(torch.from_numpy(states), 0, False)
 
     def jet(x, v):
         return Jet(v[:, 0], torch.autograd.grad(v.sum(), x, create_graph=True)[0], None, v)
@@ -94,12 +92,12 @@ def deepxde(race, seed, width=24, points=2000, adam_steps=1000):
         residual = problem.importance(x) * problem.residual(x, found)
         return [
             residual[:, None],
-            anchor.weight * anchor.error(x[:1], found.rows(slice(1)))[:, None],
+            anchor.weight * anchor.error(anchor.states, found.rows(slice(1)))[:, None],
         ]
 
     def spending(states):
         with torch.enable_grad():
-            x = torch.from_numpy(states).requires_grad_()
+            x = states.clone().requires_grad_()
             return problem.controls(x, jet(x, net(x)))[:, 1].detach().numpy()
 
     class Judge(dde.callbacks.Callback):
@@ -113,7 +111,7 @@ def deepxde(race, seed, width=24, points=2000, adam_steps=1000):
     net.apply_output_transform(lambda x, y: problem.baseline(x) + problem.amplitude(x)[:, None] * y)
     box = dde.geometry.Hypercube(states.min(0), states.max(0))
     model = dde.Model(
-        dde.data.PDE(box, equations, [], anchors=np.vstack([anchor.states, states])), net
+        dde.data.PDE(box, equations, [], anchors=np.vstack([anchor.states[:, :3], states])), net
     )
     # L-BFGS has absolute thresholds, at which it would stall on so small a loss.
     weights = [1e12, 1e12]
@@ -128,8 +126,8 @@ def deepxde(race, seed, width=24, points=2000, adam_steps=1000):
 
 def reference_states():
     subject = subject_of(domain={"k": [0.8, 1.2], "min_s": 0.2})
-    x = subject.problem.place(unit_cube(STATES, 3, np.random.default_rng(0)))
-    reference = Reference(x, [subject.model] * STATES)
+    reference = subject.checked.reference(subject.equations.draw(STATES, np.random.default_rng(0)))
+    reference.precision = 1e-6
     assert np.isfinite(reference.exact).all()
     return reference
 

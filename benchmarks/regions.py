@@ -11,8 +11,6 @@ from threadpoolctl import threadpool_limits
 
 import epiecon
 from epiecon.hjb.solution import parts
-from epiecon.planner.regions.tables import state_names
-from epiecon.planner.regions.verification import Reference
 
 QUERIES, PATHS = 20_000, 8
 
@@ -26,10 +24,10 @@ def measure(regions: int) -> dict[str, float]:
     result = epiecon.train("regions", {"model.regions": regions})
     trained, error = time.process_time(), {check.name: check.value for check in result.checks}
     subject, value = parts(result.solution)
-    states = subject.problem.draw(QUERIES, np.random.default_rng(0))
-    result.solution.predict(pd.DataFrame(np.column_stack(states), columns=state_names(regions)))
+    states = subject.equations.draw(QUERIES, np.random.default_rng(0))
+    result.solution.predict(pd.DataFrame(states.numpy(), columns=subject.space.columns))
     queried = time.process_time()
-    Reference(subject.economy, subject.economy.encode(*states)[:PATHS])
+    assert np.isfinite(subject.checked.reference(states[:PATHS]).exact).all()
     per_path, per_query = (time.process_time() - queried) / PATHS, (queried - trained) / QUERIES
     return {
         "regions": regions,

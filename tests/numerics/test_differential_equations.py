@@ -4,6 +4,7 @@ import pytest
 from epiecon.numerics import collocation
 from epiecon.numerics.collocation import BoundaryProblem, Curve, NewtonFailure
 from epiecon.numerics.ode import integrate
+from epiecon.numerics.radau import integrate_stiff
 
 
 def test_each_path_keeps_its_own_accuracy_and_horizon():
@@ -16,8 +17,22 @@ def test_each_path_keeps_its_own_accuracy_and_horizon():
     assert len(paths.spline(0).x) < len(paths.spline(2).x) / 5
 
 
-def test_a_path_that_blows_up_does_not_stop_the_others():
-    paths = integrate(lambda t, y: y**2, np.array([[1.0], [-1.0]]), 2.0, 1e-6, max_steps=500)
+def test_a_stiff_path_with_a_kink_takes_few_calls():
+    calls = []
+
+    def rates(t, y):
+        calls.append(t)
+        return np.column_stack([-1e5 * (y[:, 0] - np.cos(t)) - np.sin(t), y[:, 0].clip(min=0)])
+
+    paths = integrate_stiff(rates, np.array([[1.0, 0], [1.0, 1]]), np.array([1.0, 3.0]), 1e-10)
+    np.testing.assert_allclose(paths.y[-1], [[np.cos(1), np.sin(1)], [np.cos(3), 2]], atol=1e-8)
+    assert paths.spline(1)(2.0)[0] == pytest.approx(np.cos(2), abs=1e-5)
+    assert paths.finished.all() and len(calls) < 300
+
+
+@pytest.mark.parametrize("method", [integrate, integrate_stiff])
+def test_a_path_that_blows_up_does_not_stop_the_others(method):
+    paths = method(lambda t, y: y**2, np.array([[1.0], [-1.0]]), 2.0, 1e-6, max_steps=500)
     assert list(paths.finished) == [False, True]
     assert paths.y[-1, 1, 0] == pytest.approx(-1 / 3, abs=1e-5)
 

@@ -16,6 +16,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import epiecon
 from epiecon.classical.saddle.solver import saddles
+from epiecon.hjb.solution import parts
 from epiecon.planner.run import saddle_path
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -51,12 +52,20 @@ def test_a_run_cut_short_writes_everything_and_exits_1(cli, tmp_path, brief):
     assert (folder / "summary.json").exists()
 
 
+def loss_at(value, points):
+    return (value.problem.importance(points) * value.residual(points)).square().mean()
+
+
 def test_a_format_1_run_resumes(cli, tmp_path):
     shutil.copytree(FIXTURES / "format-1", tmp_path / "run")
     assert cli("train", "run/config.yaml", "--resume", "--set", "training.max_steps=8").status == 1
     before, after = (torch.load(f / "last.ckpt") for f in (FIXTURES / "format-1", tmp_path / "run"))
     assert (before["global_step"], after["global_step"]) == (6, 8)
-    assert after["optimizer_states"][0]["param_groups"][0]["loss"] < before["progress"]["loss"]
+    old, new = (
+        parts(epiecon.load(f / "last.ckpt"))[1] for f in (FIXTURES / "format-1", tmp_path / "run")
+    )
+    points = new.problem.sample(2000, np.random.default_rng(0), new)
+    assert loss_at(new, points) < loss_at(old, points)
 
 
 def test_resume_needs_a_run(cli):

@@ -16,6 +16,7 @@ from epiecon.hjb.declared.value import DeclaredValue
 from epiecon.model.equations import Equations
 from epiecon.model.tolerance import Tolerance
 from epiecon.numerics.arrays import Floats
+from epiecon.numerics.radau import integrate_stiff
 from epiecon.runs.checks import Check
 from epiecon.verify.examination import answers
 
@@ -123,7 +124,8 @@ def earned(
     scale = np.append(np.where(problem.chart.vanishes, 10, 1), ends[0][0].system.value_size / 100)
     # Enough steps for every wave, while a wild policy is soon given up.
     steps = int(3000 + 350 * lengths.max() * problem.steady.discount)
-    followed = follow(value, reference.x, lengths, min(limit / 20, 1e-6) * scale, steps)
+    precision = min(limit / 20, 1e-6) * scale
+    followed = follow(value, reference.x, lengths, precision, steps, integrate_stiff)
     last, left = followed.paths.y[-1], []
     for candidates, x in zip(ends, followed.states(last)[:, reference.free].numpy(), strict=True):
         nearest = min(

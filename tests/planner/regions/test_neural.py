@@ -119,7 +119,7 @@ def test_simulate_from_the_command_line(cli):
 def test_checks_catch_a_wrong_network(shipped, monkeypatch):
     subject, wrong = deepcopy(parts(shipped))
     with torch.no_grad():
-        wrong.network.matrices[-1] *= 1.5
+        wrong.network.matrices[-1] *= 0.85
         wrong.network.matrices[-1][0, 0] += 2
     subject.checked.count, model = 2, subject.equations.model
     monkeypatch.setattr("epiecon.planner.regions.checks.rival_paths", lambda *_: [])

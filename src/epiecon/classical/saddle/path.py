@@ -1,8 +1,10 @@
 """The path from one state to one steady state, by collocation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,8 +78,11 @@ def moved(path: SaddlePath, x: Floats, tolerance: float) -> SaddlePath:
 
 def _freed(steady: Rest, problem: BoundaryProblem, plan: Floats | None, guess: Curve) -> Curve:
     def partly_free(freedom: float) -> BoundaryProblem:
-        return replace(problem, rates=partial(steady.system.rates, plan=plan, freedom=freedom))
+        rates = partial(steady.system.rates, plan=plan, freedom=freedom)
+        ending = partial(_unsettled, steady, rates) if ends_elsewhere else problem.terminal
+        return replace(problem, rates=rates, terminal=ending)
 
+    ends_elsewhere = plan is not None and not np.array_equal(plan, steady.u[steady.system.held])
     several = len(steady.system.states.indices(steady.system.hints.waves)) > 1
     tolerance = 1e-2 if several else 1e-3
     return collocation.by_degrees(partly_free, guess, tolerance, min_stride=tolerance / 10)
@@ -92,6 +97,14 @@ def _off_manifold(steady: Rest, y: Floats) -> Floats:
     return np.vstack(
         [(of_blends - system.chart.of_blends(there[:-1])) * stretch, y[-1] - there[-1]]
     )
+
+
+def _unsettled(steady: Rest, rates: Callable[[Any, Floats], Floats], y: Floats) -> Floats:
+    """An unusual plan has a steady state of its own: there the fast states' prices stand still."""
+    system, gaps, moving = steady.system, _off_manifold(steady, y), rates(None, y)
+    stretching = y[system.size : -1] * moving[: system.size] * system.chart.logged[:, None]
+    gaps[:-1][~system.stocks] = (moving[system.size : -1] - stretching)[~system.stocks]
+    return gaps
 
 
 @np.errstate(all="ignore")
@@ -110,7 +123,7 @@ def _first_guess(steady: Rest, start: Floats, plan: Floats | None, end: float) -
     t, fast = np.geomspace(1, 1 + end, 40) - 1, np.zeros((0, 40))
     if not stocks.all():
         found = solve_ivp(speeds, (0, end), start[~stocks], method="LSODA", rtol=1e-6, atol=1e-6)
-        nodes = np.unique(np.append(np.arange(0, len(found.t), 3), len(found.t) - 1))
+        nodes = np.unique(np.append(np.arange(0, len(found.t), 4), len(found.t) - 1))
         t, fast = found.t[nodes], found.y[:, nodes]
     y = system.pack(rest, prices, steady.value).repeat(len(t), 1)
     gap = (start[:, None] - rest)[stocks] * np.exp(-steady.decay_rates[0] * t)

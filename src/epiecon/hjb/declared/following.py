@@ -1,5 +1,6 @@
 """Following a deterministic model's policy accurately, through every wave."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +60,12 @@ class Speeds:
 
 
 def follow(
-    value: Any, x: Tensor, horizon: float | Floats, tolerance: Floats, max_steps: int = 20_000
+    value: Any,
+    x: Tensor,
+    horizon: float | Floats,
+    tolerance: Floats,
+    max_steps: int = 20_000,
+    method: Callable[..., Paths] = integrate,
 ) -> Followed:
     """`tolerance` covers the coordinates and the utility."""
     chart, speeds = value.problem.chart, Speeds(value)
@@ -71,4 +77,4 @@ def follow(
 
     starts = np.pad(chart.places(x.numpy().T).T, ((0, 0), (0, 2)))
     tolerance = np.append(tolerance, 1e-6)
-    return Followed(chart, integrate(rates, starts, horizon, tolerance, max_steps=max_steps))
+    return Followed(chart, method(rates, starts, horizon, tolerance, max_steps=max_steps))
