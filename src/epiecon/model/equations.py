@@ -23,6 +23,7 @@ REQUIRED = ("states", "controls", "payoff", "drift", "discount")
 OPTIONAL = (
     *("diffusion", "jumps", "feasible", "horizon", "terminal"),
     *("best_controls", "steady_state", "value_guess"),
+    *("network_inputs", "error_tolerances", "own_checks"),
 )
 PROBES = 67
 """A prime, so that a vector's size is never mistaken for the number of points."""
@@ -172,6 +173,8 @@ class Equations:
     def network_inputs(self, x: Tensor) -> Tensor:
         """(points, inputs), or (points, units, inputs) if any of them is a vector."""
         given = self._ask("network_inputs", x)
+        if not isinstance(given, list | tuple) or not given:
+            raise InputError("it must return a list of one or more inputs.")
         size = {len(part) for part in given if np.ndim(part) == 2}
         if len(size) > 1:
             raise InputError("the vectors among the inputs must be of one size.")

@@ -1,16 +1,20 @@
 """What a user's methods return, as tensors. Whatever goes wrong in them is named."""
 
+import math
 import traceback
 from collections.abc import Callable, Mapping
 from functools import wraps
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from epiecon.model.declaration import Within
 from epiecon.model.layout import Layout
 from epiecon.model.space import number_of
+from epiecon.runs.checks import Check
 from epiecon.runs.errors import ConvergenceError, InputError
 
 USE_TORCH = "Use torch.log, torch.exp and torch.where in place of NumPy, math and `if`."
@@ -34,11 +38,28 @@ def blamed(method: Callable[..., Any]) -> Any:
 def asked(model: Any, method: str, *arguments: Any) -> Any:
     """The result of one of the user's methods that take no rows."""
     try:
-        return getattr(model, method)(*arguments)
+        return RESULTS.get(method, lambda given: given)(getattr(model, method)(*arguments))
     except ConvergenceError:
         raise
     except Exception as error:
         raise InputError(f"In {type(model).__name__}.{method}{explained(error)}") from error
+
+
+def _checks(given: Any) -> list[Check]:
+    if not isinstance(given, list | tuple) or not all(isinstance(c, Check) for c in given):
+        raise InputError("it must return a list of Check(name, value, tolerance).")
+    return list(given)
+
+
+def _tolerances(given: Any) -> Mapping[str, Any]:
+    for name, own in mapping(given).items():
+        limit = own.limit if isinstance(own, Within) else own
+        if not (isinstance(limit, Real) and 0 < float(limit) < math.inf):
+            raise InputError(f"'{name}' needs a positive number, but has {own!r}.")
+    return given
+
+
+RESULTS: dict[str, Callable[[Any], Any]] = {"own_checks": _checks, "error_tolerances": _tolerances}
 
 
 def explained(error: Exception) -> str:

@@ -9,9 +9,12 @@ from torch import Tensor
 from epiecon.model.equations import PROBES, Equations
 from epiecon.model.hamiltonian import Hamiltonian, Outlook
 from epiecon.numerics.autograd import derivative
+from epiecon.numerics.sobol import unit_cube
 from epiecon.runs.errors import InputError
 
 TO_LIMITS = "Check the states' ranges and the controls' min and max."
+SPANNING, UNDRAWN = 512, 0.1
+"""So many draws of a model's own sampler may miss this share at either end of a range."""
 
 
 class Probe:
@@ -21,6 +24,8 @@ class Probe:
 
     def require_sound(self, hamiltonian: Hamiltonian) -> None:
         equations, x, states = self.equations, self.x, self.space.columns
+        if equations.has("draw_states"):
+            self._require_sound_sampler()
         low, high = equations.bounds(x)
         self.refuse(~(low <= high), equations.choices.columns, "the min of '{}' exceeds its max")
         u, rate = hamiltonian.start(x), equations.discount(x)
@@ -36,6 +41,7 @@ class Probe:
         if equations.has("jumps"):
             self._require_sound_jumps(u)
         self._require_pointwise(u)
+        self._require_sound_network_aids()
         if self.space.fixed:
             self._require_sound_family(u)
 
@@ -58,6 +64,33 @@ class Probe:
                 place, advice = f"{place}, {self.equations.choices.describe(u[row])}", TO_LIMITS
             rule = rule.format(names[column])
             raise InputError(f"In {self.equations.name}, {rule} at {place}. {advice}".rstrip())
+
+    def _require_sound_sampler(self) -> None:
+        """The checks draw their states from it too, so it must not leave out part of a range."""
+        equations, space, rng = self.equations, self.space, np.random.default_rng(0)
+        possible = (self.x >= space.min) & (self.x <= space.max)
+        self.refuse(~possible, space.columns, "draw_states puts '{}' beyond its limits")
+        own = equations.draw(SPANNING, rng, edges=0.2)
+        usual = space.from_cube(torch.from_numpy(unit_cube(SPANNING, space.size, rng, 0.2)))
+        if not len(usual := usual[equations.feasible(usual) & equations.contains(usual)]):
+            return
+        z, wanted = space.coordinates(own), space.coordinates(usual)
+        gaps = (z.amin(0) - wanted.amin(0)).maximum(wanted.amax(0) - z.amax(0))
+        for column in (gaps > 2 * UNDRAWN).nonzero()[:1, 0].tolist():
+            raise InputError(
+                f"{equations.name}.draw_states keeps '{space.columns[column]}' between "
+                f"{own[:, column].min():.4g} and {own[:, column].max():.4g}, so the rest of its "
+                "range would go unchecked. Draw from all of the range, or narrow it."
+            )
+
+    def _require_sound_network_aids(self) -> None:
+        if self.equations.has("network_inputs"):
+            finite = self.equations.network_inputs(self.x).isfinite().flatten(1).all(1)
+            self.refuse(~finite, ["network_inputs"], "one of {} is not finite")
+        for name in ("value", "residual", "weight"):
+            if (size := self.equations.network_scales(self.x, name)) is not None:
+                rule = "network_scales has no positive number for '{}'"
+                self.refuse(~(size.isfinite() & (size > 0)), [name], rule)
 
     def _require_sound_diffusion(self, u: Tensor) -> None:
         names, x = self.space.columns, self.x

@@ -5,7 +5,8 @@ time if the horizon is finite.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -22,6 +23,20 @@ TINY = 1e-300
 """Keeps the logarithm of a state at its min finite."""
 
 
+class _Labelled(Tensor):
+    """A discrete state. A plain tensor would silently differ from every label."""
+
+    __torch_function__: Any = torch._C._disabled_torch_function_impl
+    __hash__ = Tensor.__hash__
+    number_of: Callable[[str], float]
+
+    def __eq__(self, other: Any) -> Any:
+        return super().__eq__(self.number_of(other) if isinstance(other, str) else other)
+
+    def __ne__(self, other: Any) -> Any:
+        return super().__ne__(self.number_of(other) if isinstance(other, str) else other)
+
+
 class Named:
     """`x.k` or `x["k"]`. The points are the last axis, so a vector is (size, points)."""
 
@@ -30,9 +45,14 @@ class Named:
 
     def __getitem__(self, name: str) -> Any:
         part = self._rows[..., self._layout.place(name)]
-        if self._depth == 1:
-            return part.movedim(0, -1)
-        return Named(self._layout, part.movedim(1, -1))
+        if self._depth > 1:
+            return Named(self._layout, part.movedim(1, -1))
+        part, place = part.movedim(0, -1), self._layout.place(name)
+        discrete = isinstance(place, int) and isinstance(self._layout.owners[place], Discrete)
+        if discrete and type(part) is Tensor:
+            part.__class__ = _Labelled  # in place, so that a recording of the operations follows it
+            vars(part)["number_of"] = partial(number_of, self._layout, name)
+        return part
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

@@ -71,7 +71,7 @@ class DeclaredProblem(Problem):
         moving[self.space.moving] = True
         gradient = gradient.where(moving & gradient.isfinite(), torch.nan)
         new = Anchors(*(p.detach() for p in (x, value, gradient, error.expand_as(value))))
-        new = new.rows((self.form.features(x).sum(1) + value + error).isfinite())
+        new = new.rows((self.form.features(x).flatten(1).sum(1) + value + error).isfinite())
         if self.anchors is not None:
             new = Anchors(*map(torch.cat, zip(self.anchors, new, strict=True)))
         self.anchors = new if len(new.x) else None
