@@ -14,7 +14,7 @@ from epiecon.estimators.formula import parse_terms
 from epiecon.estimators.result import Estimate
 from epiecon.estimators.sample import Sample, describe_dropped, read_sample
 from epiecon.estimators.syntax import column
-from epiecon.runs.checks import Check
+from epiecon.runs.checks import Check, worst
 from epiecon.runs.config import Section
 from epiecon.runs.errors import InputError
 from epiecon.runs.plotting import literal, panels
@@ -123,9 +123,7 @@ def gathered_fits(title: str, parts: Collection[Result]) -> Result:
 
 def worst_checks(fits: Iterable[Estimate | Result]) -> list[Check]:
     """Each kind of check once, at its worst over many fits."""
-    checks = [check for fit in fits for check in fit.checks]
-    checks.sort(key=lambda check: np.inf if np.isnan(check.value) else check.value)
-    return sorted({check.name: check for check in checks}.values(), key=lambda check: check.name)
+    return sorted(worst(*(fit.checks for fit in fits)), key=lambda check: check.name)
 
 
 def fit_notes(fits: Mapping[str, Estimate]) -> list[str]:

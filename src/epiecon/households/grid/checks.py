@@ -1,6 +1,6 @@
 """The checks of a run. Each recomputes an equation from the solution, apart from the solver."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from epiecon.households.grid.stationary import TOP_SHARE_ALLOWED, Stationary, to
 from epiecon.households.grid.transition import Path
 from epiecon.households.model import INFECTED
 from epiecon.households.snapshot import Snapshot
-from epiecon.runs.checks import Check
+from epiecon.runs.checks import Check, worst
 
 _UNCONVERGED = "The solver stopped short. Try more grid.nodes."
 _UNSETTLED = "The path is not an equilibrium. Try more transition.steps."
@@ -24,8 +24,7 @@ def stationary_checks(solution: Stationary, tolerance: float) -> list[Check]:
         "Raise grid.nodes, or set grid.extrapolate." if solution.plain else "Raise grid.max_nodes."
     )
     return [
-        *worst(equilibrium_checks(level) for level in levels),
-        *worst([bellman_check(level)] for level in levels),
+        *worst(*map(equilibrium_checks, levels), map(bellman_check, levels)),
         top_check(solution.snapshot),
         Check(
             "grid_error",
@@ -92,7 +91,7 @@ def top_check(*snapshots: Snapshot) -> Check:
 def outbreak_checks(solution: Outbreak, tolerance: float) -> list[Check]:
     path, errors = solution.path, solution.relative_errors
     ends = [each.transition.stationary for each in solution.paths]
-    at_rest = worst([*equilibrium_checks(end), bellman_check(end)] for end in ends)
+    at_rest = worst(*map(equilibrium_checks, ends), map(bellman_check, ends))
     finer_grid = "grid.nodes" if solution.plain else "grid.nodes or grid.max_nodes"
     remedies = [
         ("grid_error", errors.grid, tolerance, "from four wealth grids", finer_grid),
@@ -119,7 +118,7 @@ def outbreak_checks(solution: Outbreak, tolerance: float) -> list[Check]:
             "The worst equation of the stationary equilibrium in which the path ends",
             _UNCONVERGED,
         ),
-        *worst(path_checks(each) for each in solution.paths),
+        *worst(*map(path_checks, solution.paths)),
         top_check(path.snapshot(0), path.snapshot(len(path.masses) - 1)),
         *(
             Check(
@@ -175,19 +174,11 @@ def path_checks(path: Path, tolerance: float = 1e-5) -> list[Check]:
     ]
 
 
-def worst(rounds: Iterable[Sequence[Check]]) -> list[Check]:
-    """From several runs of the same checks, the worst outcome of each."""
-    return [
-        max(same, key=lambda check: (not check.passed, check.value))
-        for same in zip(*rounds, strict=True)
-    ]
-
-
 def combined(name: str, checks: Sequence[Check], subject: str) -> Check:
     """One check for several, in units of their tolerances."""
-    worst = max(checks, key=lambda check: (not check.passed, check.value / check.tolerance))
+    last = max(checks, key=lambda check: (not check.passed, check.value / check.tolerance))
     meaning = f"The worst check of {subject}, over its tolerance"
-    return Check(name, worst.value / worst.tolerance, 1.0, meaning, f"{worst.name}: {worst.advice}")
+    return Check(name, last.value / last.tolerance, 1.0, meaning, f"{last.name}: {last.advice}")
 
 
 def _gap(made: float, expected: float) -> float:
