@@ -209,3 +209,10 @@ def test_a_stretched_grid_agrees_with_a_uniform_one_on_a_long_tail():
     assert stretched.snapshot.setting.stretch > 0 == uniform.snapshot.setting.stretch
     (ours, error), (theirs, margin) = stretched.headline, uniform.headline
     assert ((ours - theirs).abs() <= error + margin).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("productivity", [1.05, 1.1, 1.2])
+def test_a_recovery_that_raises_productivity_is_verified(productivity):
+    result = epiecon.solve("households", {"model.recovered_productivity": productivity})
+    assert result.verified, result
