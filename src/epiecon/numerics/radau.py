@@ -59,7 +59,7 @@ def integrate_stiff(
             linear = width[:, None, None] * RADAU.dates[:, None] * slope[:, None]
             moves[fresh] = _divided(jacobian[fresh], width[fresh], linear[fresh])
         found, latest = _linearised(rates, t, width, y, moves)
-        sound = np.isfinite(found).all((1, 2)) & np.isfinite(latest).all((1, 2))
+        sound = np.isfinite(found.sum((1, 2)) + latest.sum((1, 2)))
         jacobian = np.where(sound[:, None, None], latest, jacobian)
         change = _divided(jacobian, width, width[:, None, None] * (RADAU.integrals @ found) - moves)
         moves, size = moves + change, np.where(sound, _largest(change / tolerance), np.inf)

@@ -189,8 +189,11 @@ def _with_unreached_mins(equations: Equations) -> Equations:
     x = equations.draw(32, rng)
     u = Hamiltonian(equations, x).start(x)
     u = (u * torch.from_numpy(rng.uniform(0.5, 1, u.shape))).clamp(*equations.bounds(x))
-    states = dict(equations.states())
+    states = dict(equations.family.states() if space.fixed else equations.states())
+    parameters = list(equations.family.ranges)
     for name, state in states.items():
+        if name in parameters:
+            continue
         columns = torch.arange(space.size)[space.place(name)].view(-1)
         if isinstance(state, State) and (space.floor[columns] == space.low[columns]).all():
             at_min = x.index_fill(1, columns, float(state.low))
@@ -199,5 +202,5 @@ def _with_unreached_mins(equations: Equations) -> Equations:
         elif isinstance(state, State) and space.logged[columns].all():
             states[name] = replace(state, min=float(space.min[columns[0]]))
     equations = copy(equations)
-    equations.space = Space(states, space.horizon)
+    equations.space = Space(states, space.horizon, parameters)
     return equations

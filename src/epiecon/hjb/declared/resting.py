@@ -40,6 +40,8 @@ def comes_to_rest(equations: Equations, optional: bool) -> bool:
     plain = equations.deterministic and not (space.horizon or space.levels or space.walls)
     if not (plain and equations.has("saddle_hints")):
         return False
+    if space.fixed and not equations.has("value_guess"):
+        return False  # One member's expansion would lead the others' first paths astray.
     try:
         found = [
             saddles(member).long_run for member in (equations.model, *equations.family.members)
