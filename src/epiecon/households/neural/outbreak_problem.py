@@ -238,8 +238,8 @@ class OutbreakHousehold(Household):
 
     def _health_at(self, x: Tensor) -> Tensor:
         if not self._health_cubics:
-            in_time = cubics(self.times.cpu().numpy(), self.health.flatten(1).cpu().numpy())
-            parts = self.knots, cubics(self.knots, np.eye(KNOTS)), in_time
+            over_time = cubics(self.times.cpu().numpy(), self.health.flatten(1).cpu().numpy())
+            parts = self.knots, cubics(self.knots, np.eye(KNOTS)), over_time
             self._health_cubics = tuple(map(self.times.new_tensor, parts))
         knots, in_wealth, in_time = (part.to(x) for part in self._health_cubics)
         at_knots = evaluate(self.times, in_time, x[:, TIME]).unflatten(1, (KNOTS, self.modes))
