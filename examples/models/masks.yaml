@@ -1,4 +1,4 @@
-# The thesis's planner, with health spending that cuts contacts exponentially
+# The thesis's planner, with contacts that no spending can remove
 kind: custom
 file: masks.py
 class_name: Masks

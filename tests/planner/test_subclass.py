@@ -67,5 +67,5 @@ def test_the_example_trains_to_its_own_saddle_paths(examples):
     exact = solved.solution.predict({"k": [280, 330], "s": [0.99, 0.4], "i": [0.01, 0.1]})
     assert_matches(trained.solution, exact[COLUMNS])
     slopes = solved.solution.predict(exact[COLUMNS[:3]], marginal=True)
-    averted = 198 * np.exp(-6 * exact.h) * exact.s * exact.i
+    averted = 2.8 * (exact.h + 0.01) ** -1.4 * exact.s * exact.i
     np.testing.assert_allclose(averted * (slopes.dv_s - slopes.dv_i), slopes.dv_k, rtol=1e-3)

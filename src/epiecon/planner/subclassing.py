@@ -81,7 +81,7 @@ def _on_arrays_too(method: Callable[..., Any]) -> Callable[..., Any]:
         def tensor(part: Any) -> Any:
             if isinstance(part, Variables):
                 return Variables(**{name: tensor(each) for name, each in vars(part).items()})
-            return torch.as_tensor(part, dtype=torch.float64)
+            return torch.tensor(part, dtype=torch.float64)
 
         def array(part: Any) -> Any:
             if isinstance(part, dict):
