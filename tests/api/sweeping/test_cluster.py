@@ -14,6 +14,7 @@ from epiecon.api.sweeping import engines
 from epiecon.api.sweeping.run import Sweep
 
 dask = pytest.importorskip("dask")
+pytest.importorskip("distributed")  # A setting changed before its import would lose its defaults.
 
 
 @pytest.fixture

@@ -107,7 +107,7 @@ class RestingProblem(DeclaredProblem):
         )
         time = np.diff(t, axis=0) * np.exp(-y[:-1, :, -1])
         weights = BY_DISTANCE * distance / distance.sum() + BY_TIME * time / time.sum()
-        visited = followed.drawn(weights, int(count * weights.sum()), rng)
+        visited = followed.drawn(weights, round(count * (BY_DISTANCE + BY_TIME)), rng)
         return torch.cat([self.equations.draw(count - len(visited), rng, 0.15), visited])
 
     def start_round(self, value: ValueFunction, step: int) -> None:
