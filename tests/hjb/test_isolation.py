@@ -10,9 +10,9 @@ import pytest
 import torch
 
 import epiecon
+from epiecon.api.custom import classical
 from epiecon.custom import Control, Model, State
 from epiecon.numerics.isolation import isolated
-from epiecon.api.custom import classical
 
 START = {"k": 280, "s": 0.99, "i": 0.01}
 QUICK = {"training.max_steps": 1, "training.min_points": 32, "training.max_points": 32}
