@@ -48,7 +48,7 @@ def solve(
         started = time.perf_counter()
         result = subject.solve(settings, *declared)
         result = replace(result, seconds=time.perf_counter() - started)
-        if folder and hasattr(result.solution, "predict_in_chunks"):  # as a training leaves it
+        if folder and kind in catalog.OWN_CODE:  # as a training leaves it
             result.solution.save(folder / "best.ckpt")
             settings = result.solution.config
         return write_run(folder, settings, result) if folder else result

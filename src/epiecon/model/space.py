@@ -44,10 +44,11 @@ class Named:
         self._layout, self._rows, self._depth = layout, rows, depth
 
     def __getitem__(self, name: str) -> Any:
-        part = self._rows[..., self._layout.place(name)]
+        place = self._layout.place(name)
+        part = self._rows[..., place]
         if self._depth > 1:
             return Named(self._layout, part.movedim(1, -1))
-        part, place = part.movedim(0, -1), self._layout.place(name)
+        part = part.movedim(0, -1)
         discrete = isinstance(place, int) and isinstance(self._layout.owners[place], Discrete)
         if discrete and type(part) is Tensor:
             part.__class__ = _Labelled  # in place, so that a recording of the operations follows it

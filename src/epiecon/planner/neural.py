@@ -1,5 +1,6 @@
 """`epiecon train` for the planner."""
 
+from epiecon.hjb.declared.resting import RestingProblem
 from epiecon.planner.config import Config
 from epiecon.planner.sirs import SIRS
 from epiecon.planner.thesis import ThesisProblem
@@ -12,4 +13,5 @@ def build(config: Config) -> Declared:
     model = SIRS(config.domain, **dict(config.model))
     start = {name: level for name, level in config.start if level is not None}
     task = Task(dict(config.tolerance), start, config.family, config.check_paths)
-    return Declared(config, model, task, *[ThesisProblem] * (config.formulation == "thesis"))
+    problem = ThesisProblem if config.formulation == "thesis" else RestingProblem
+    return Declared(config, model, task, problem)

@@ -25,10 +25,8 @@ def solve(config: Config) -> Result:
 
 def solved(model: SIRS, k: float, s: float, i: float) -> Result:
     path, rough = saddle_path(model, k, s, i, FINE_TOLERANCE), saddle_path(model, k, s, i)
-    table, steady = (
-        path.table(model.path_dates(None)),
-        path.steady if i else saddles(model).long_run,
-    )
+    table = path.table(model.path_dates(None))
+    steady = path.steady if i else saddles(model).long_run
     table = table if i else table.assign(i=0.0)
     return Result(
         "Planner: steady states and saddle path",

@@ -82,12 +82,8 @@ class SIRS(Optimum):
         """The steady state, with the value's slopes and its curvature in log k."""
         try:
             steady = saddles(self).long_run
-            x, prices, value, elasticity = (
-                steady.x,
-                steady.prices,
-                steady.value,
-                steady.elasticities[0],
-            )
+            x, prices = steady.x, steady.prices
+            value, elasticity = steady.value, steady.elasticities[0]
         except ConvergenceError:
             x, prices = (np.array(list(part.values())) for part in self.guesses[-1])
             value, elasticity = None, -self.risk_aversion / 2

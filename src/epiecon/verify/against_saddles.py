@@ -58,11 +58,8 @@ class Reference:
     """The answers by Pontryagin's conditions; NaN at a state where no path was found."""
 
     def __init__(self, equations: Equations, tolerance: Tolerance, x: Tensor) -> None:
-        self.x, self.free, self.width = (
-            x,
-            equations.space.moving,
-            1 + len(equations.choices.columns),
-        )
+        self.x, self.free = x, equations.space.moving
+        self.width = 1 + len(equations.choices.columns)
         self.members = [equations.family.member(row[equations.space.fixed]) for row in x]
         self.precision = min(tolerance.controls, 10 * tolerance.value, 1e-3)
 
@@ -91,12 +88,8 @@ def rest_checks(value: DeclaredValue, reference: Reference, members: int) -> lis
     """At the steady states of the first few members."""
     problem = value.problem
     assert isinstance(problem, RestingProblem)
-    distances, ratios, measure, tolerance = (
-        [],
-        [],
-        Measure(problem, problem.tolerance),
-        problem.tolerance,
-    )
+    tolerance, distances, ratios = problem.tolerance, [], []
+    measure = Measure(problem, tolerance)
     for row, member in zip(reference.x[:members], reference.members, strict=False):
         steady = saddles(member).long_run
         x = problem.resting(steady, row[problem.space.fixed], 3e-6)

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import ConfigDict, Field, PositiveFloat
 
 from epiecon.hjb import settings
+from epiecon.model.tolerance import Tolerance
 from epiecon.runs.config import DataPath, Section
 
 QUADRATIC_FROM, ONE_LAYER_FROM = 5, 12
@@ -36,8 +37,8 @@ class Tolerances(Section):
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, PositiveFloat]
-    value: PositiveFloat = 1e-4
-    controls: PositiveFloat = 1e-3
+    value: PositiveFloat = Tolerance.value
+    controls: PositiveFloat = Tolerance.controls
 
 
 class Config(settings.NeuralConfig):

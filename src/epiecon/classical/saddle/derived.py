@@ -61,10 +61,8 @@ def require_costates(system: Any, x: Tensor) -> None:
     states, rng = x.numpy().T, np.random.default_rng(0)
     prices = system.states.stacked(system.hints.rests[-1][1]) * rng.uniform(0.5, 2, states.shape)
     point = states, system.conditions.best(states, prices), prices, system.value_size
-    given, true = (
-        system.conditions.motion(*point).prices,
-        Derived(system.model).motion(*point).prices,
-    )
+    given = system.conditions.motion(*point).prices
+    true = Derived(system.model).motion(*point).prices
     for row, column in np.argwhere(np.abs(given - true) > 1e-8 * np.abs(true).max(1)[:, None])[:1]:
         raise InputError(
             f"{type(system.model).__name__}.costate_drift gives {given[row, column]:.6g} for "

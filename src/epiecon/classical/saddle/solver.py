@@ -78,10 +78,8 @@ class Saddles:
 
         After the first few, each search starts from the path of the nearest state so far.
         """
-        chart, found = (
-            self.system.chart,
-            np.full((len(x), 1 + len(self.system.choices.columns)), np.nan),
-        )
+        chart = self.system.chart
+        found = np.full((len(x), 1 + len(self.system.choices.columns)), np.nan)
         z, paths = chart.places(x.T).T / chart.half * ~self.system.stocks, dict[int, SaddlePath]()
         for row, state in enumerate(x):
             if len(paths) >= AFRESH and len(self.attractors) == 1:

@@ -21,10 +21,8 @@ class System:
     def __init__(self, model: Any) -> None:
         self.model, self.hints = model, model.saddle_hints()
         assert isinstance(self.hints, Saddle)
-        self.states, self.choices = (
-            Layout("state", model.states()),
-            Layout("control", model.controls()),
-        )
+        self.states = Layout("state", model.states())
+        self.choices = Layout("control", model.controls())
         self.chart, self.size = Chart(self.states), len(self.states.columns)
         self.conditions: Conditions
         if getattr(model, "costate_drift", None) and getattr(model, "best_controls", None):

@@ -29,10 +29,8 @@ class Followed(NamedTuple):
 
     def drawn(self, weights: Floats, count: int, rng: np.random.Generator) -> Tensor:
         """States within the paths' steps, drawn by the steps' weights (steps - 1, paths)."""
-        paths, chosen = (
-            self.paths,
-            rng.choice(weights.size, count, p=weights.ravel() / weights.sum()),
-        )
+        paths = self.paths
+        chosen = rng.choice(weights.size, count, p=weights.ravel() / weights.sum())
         step, path = np.unravel_index(chosen, weights.shape)
         before, after = (step, path), (step + 1, path)
         width, share = (paths.t[after] - paths.t[before])[:, None], rng.random((count, 1))

@@ -46,10 +46,8 @@ def search(value: Any, count: int, rng: np.random.Generator, later: bool = False
 
 def near(equations: Any, x: Tensor, rng: np.random.Generator) -> Tensor:
     """Each state with a few entries replaced, and others moved a little, by those of another."""
-    space, shape = (
-        equations.space,
-        (len(x), max(state.size or 1 for state in equations.space.owners)),
-    )
+    space = equations.space
+    shape = len(x), max(state.size or 1 for state in space.owners)
     pull = np.where(rng.random(shape) < 0.1, 1, (0.6 * rng.random((len(x), 1)) - 0.3).clip(0))
     pull = np.where(rng.random(shape) < 0.5, pull, pull // 1)
     shares = rng.integers(2, size=x.shape).astype(float)

@@ -85,10 +85,8 @@ class RestingProblem(DeclaredProblem):
     def sample(self, count: int, rng: np.random.Generator, value: ValueFunction) -> Tensor:
         """States of the domain, and of the paths that the current policy takes from there."""
         steady, starts = self.steady, self.equations.draw(min(SAMPLED_PATHS, count), rng, 0.3)
-        tolerance, gone = (
-            np.append(3e-3 * self.chart.half, np.inf),
-            np.flatnonzero(self.chart.vanishes),
-        )
+        tolerance = np.append(3e-3 * self.chart.half, np.inf)
+        gone = np.flatnonzero(self.chart.vanishes)
         lifetime, settling = 4 / steady.discount, 4 / steady.decay_rates[:2][-1]
         followed = follow(value, starts, min(settling, lifetime), tolerance, MAX_STEPS)
         lulls = (
@@ -124,9 +122,8 @@ class RestingProblem(DeclaredProblem):
             return
         error = ahead.error[*cells].numpy() + 1e-12
         # By the error alone, a hard corner would be dropped once fitted, and be forgotten.
-        touchy = (ahead.pull[*cells].numpy() * system.price_sizes)[:, system.stocks].sum(
-            1
-        ) ** 2 + 1e-12
+        pulls = ahead.pull[*cells].numpy() * system.price_sizes
+        touchy = pulls[:, system.stocks].sum(1) ** 2 + 1e-12
         odds = 1 + error / error.mean() + error**2 / np.mean(error**2) + 2 * touchy / touchy.mean()
         count = min(int(TARGETS_PER_POINT * points), len(odds))
         state, control = cells[:, rng.choice(len(odds), count, replace=False, p=odds / odds.sum())]

@@ -39,10 +39,7 @@ def with_equal_regions(model: Any, solution: Any) -> list[Check]:
     unit = np.vstack([list(product((0, 1), repeat=3)), solution.rng.random((DRAWN, 3))])
     k, i = (low * (high / low) ** unit[:, n] for n, (low, high) in ((0, domain.k), (2, domain.i)))
     x = np.column_stack([model.at.k * k, domain.min_s + unit[:, 1] * (1 - i - domain.min_s), i])
-    exact = np.full((len(x), 3), np.nan)
-    for row, state in zip(exact, x, strict=True):
-        with suppress(ConvergenceError):
-            row[:] = alone.path(state).first_answers()
+    exact = alone.first_answers(x, 1e-6)
     x, exact = (np.repeat(x, [1, count, count], 1), np.repeat(exact, [1, 1, count], 1))
     names = ["k", *regional("s", count), *regional("i", count)]
     checks = solution.compare(dict(zip(names, x.T, strict=True)), exact, "_equal_regions")

@@ -134,10 +134,8 @@ class CheckedBySaddles(Resting):
         if not self._looks_ahead:
             points = self.equations.draw(RESIDUAL_POINTS, rng, 0.15)
             return points, [], points[:0]
-        ahead, system = (
-            lookahead.search(self.value, SEARCHED_PER_PATH * self.count, rng),
-            self.problem.saddles.system,
-        )
+        ahead = lookahead.search(self.value, SEARCHED_PER_PATH * self.count, rng)
+        system = self.problem.saddles.system
         name = system.hints.held[0]
         meaning = (
             f"{name} against its worth along its own path, at worst of {len(ahead.x):,} states."
@@ -152,10 +150,8 @@ class CheckedBySaddles(Resting):
     ) -> list[Check]:
         solved = np.isfinite(reference.exact).all(1)
         rows = solved if lenient and solved.any() else slice(None)
-        found, members = (
-            self.answers(reference.x).numpy(),
-            MEMBERS_AT_REST if self.equations.space.fixed else 1,
-        )
+        found = self.answers(reference.x).numpy()
+        members = MEMBERS_AT_REST if self.equations.space.fixed else 1
         return [
             *self.measure.checks(found[rows], reference.exact[rows], "saddle paths"),
             *searched,
