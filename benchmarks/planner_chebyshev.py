@@ -26,7 +26,7 @@ class Chebyshev:
         self.problem, self.model, self.table = problem, problem.equations.model, None
         self.at = Variables(**{name: float(n) for name, n in self.model.landmarks().items()})
 
-    def outlook(self, x):
+    def outlook(self, x, curvature):
         """What the sampler asks of a policy."""
         return Outlook(*map(torch.from_numpy, self.evaluate(x.numpy().T)))
 
