@@ -86,6 +86,16 @@ def test_no_files_import_each_other_in_a_circle(graph):
     assert not (faults := list(circles(graph))), "\n".join(faults)
 
 
+def test_tests_mirror_the_source_folders():
+    def folders(root, pattern):
+        return {path.parent.relative_to(root).as_posix() for path in root.rglob(pattern)} - {"."}
+
+    source = folders(Path(epiecon.__file__).parent, "__init__.py")
+    tests = folders(Path(__file__).parent, "test_*.py")
+    assert tests - source == {"docs", "released"}
+    assert {name for name in source - tests if "/" not in name} == {"custom"}  # only names
+
+
 def test_one_class_is_the_model_and_one_the_economy():
     trees = (ast.parse(path.read_bytes()) for path in Path(epiecon.__file__).parent.rglob("*.py"))
     names = [n.name.lstrip("_") for t in trees for n in t.body if isinstance(n, ast.ClassDef)]

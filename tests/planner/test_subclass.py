@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import epiecon
+from epiecon.classical.saddle.solver import saddles
 from epiecon.planner import SIRS
 
 COLUMNS = ["k", "s", "i", "value", "c", "h"]
@@ -32,6 +33,13 @@ def test_a_subclass_is_solved_by_its_own_equation(reference):
     result = epiecon.solve(Restated, UNUSED | {"check_paths": 1})
     assert result.verified
     assert_matches(result.solution, reference["sirs"][1][:1])
+
+
+def test_paths_found_together_are_those_of_the_closed_forms():
+    x = np.random.default_rng(0).uniform([300, 0.5, 0.02], [400, 0.7, 0.08], (6, 3))
+    found, exact = (saddles(model).first_answers(x, 1e-5) for model in (Restated(), SIRS()))
+    assert np.isfinite(exact).all()
+    np.testing.assert_allclose(found, exact, rtol=1e-5)
 
 
 def test_a_closed_form_of_the_old_equation_is_refused():

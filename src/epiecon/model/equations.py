@@ -208,8 +208,8 @@ class Equations(Domain):
         size = {len(part) for part in given if np.ndim(part) == 2}
         if len(size) > 1:
             raise InputError("the vectors among the inputs must be of one size.")
-        parts = [numbers(part, x, "an input", *size).movedim(-1, 0) for part in given]
-        return torch.stack(parts, -1)
+        parts = [numbers(part, x, "an input", *size) for part in given]
+        return torch.stack([part.T for part in parts] if size else parts, -1)
 
     @blamed
     def network_scales(self, x: Tensor, which: str) -> Tensor | None:

@@ -117,7 +117,8 @@ class Hamiltonian(torch.nn.Module):
         steered = self._steered(outlook)
         if self.equations.has("best_controls") and not search:
             given = self.equations.best_controls(x, outlook.gradient, steered.hessian)
-            given, known = given.clamp(low, high), given.clamp(low, high).isfinite()
+            given = given.clamp(low, high)
+            known = given.isfinite()
             if known.all():
                 return given
             low, high = torch.where(known, given, low), torch.where(known, given, high)

@@ -93,6 +93,8 @@ def mapping(given: Any) -> Mapping[str, Any]:
 
 def numbers(given: Any, x: Tensor, name: str, *size: int) -> Tensor:
     """Spread over the points of x."""
+    if type(given) is Tensor and given.dtype == x.dtype and given.shape == (*size, x.shape[0]):
+        return given
     try:
         tensor = torch.as_tensor(given, dtype=x.dtype)
     except (TypeError, ValueError, RuntimeError):

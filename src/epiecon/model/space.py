@@ -48,7 +48,7 @@ class Named:
         part = self._rows[..., place]
         if self._depth > 1:
             return Named(self._layout, part.movedim(1, -1))
-        part = part.movedim(0, -1)
+        part = part.movedim(0, -1) if part.dim() > 1 else part
         discrete = isinstance(place, int) and isinstance(self._layout.owners[place], Discrete)
         if discrete and type(part) is Tensor:
             part.__class__ = _Labelled  # in place, so that a recording of the operations follows it

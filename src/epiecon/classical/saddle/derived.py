@@ -12,6 +12,7 @@ from epiecon.model.equations import PROBES, Equations
 from epiecon.model.hamiltonian import Hamiltonian, Outlook
 from epiecon.numerics.arrays import Array, Floats
 from epiecon.numerics.autograd import derivative
+from epiecon.numerics.lockstep import job_memory, shared_call
 from epiecon.runs.errors import InputError
 
 
@@ -23,21 +24,33 @@ class Derived:
         self.choice = Hamiltonian(
             self.equations, self.equations.draw(PROBES, np.random.default_rng(0))
         )
-        self._last: tuple[Floats, Floats] | None = None
 
     def best(self, x: Floats, prices: Floats, t: Floats | None = None) -> Floats:
-        """The search starts from the controls that were last found at these dates."""
-        states, start, t = _rows(x), None, np.zeros(x.shape[1]) if t is None else t
-        if self._last is not None:
-            start = _rows(np.array([np.interp(t, self._last[0], row) for row in self._last[1]]))
-        u = self.choice.unconstrained(states, Outlook(states[:, 0] * 0, _rows(prices)), start)
+        """The search starts from the controls that were last found at these dates.
+
+        Collocation asks in turn at the nodes and between them, so the last two answers are kept.
+        """
+        t = np.zeros(x.shape[1]) if t is None else t
+        (dates, first), known = np.unique(t, return_index=True), job_memory(self)
+        start = np.full((len(self.choice.unit), len(t)), np.nan)
+        if known:
+            then, found = known.pop(len(dates), None) or [*known.values()][-1]
+            start[:] = [np.interp(t, then, row) for row in found]
+        (u,) = shared_call(self._best, x, prices, start)
+        if np.isfinite(u).all():
+            known[len(dates)] = dates, u[:, first]
+        for size in [*known][:-2]:
+            del known[size]
+        return u
+
+    def _best(self, x: Floats, prices: Floats, start: Floats) -> tuple[Floats]:
+        states = _rows(x)
+        outlook = Outlook(states[:, 0] * 0, _rows(prices))
+        u = self.choice.unconstrained(states, outlook, _rows(start))
         u = u.where(~self.choice.runaway(u), torch.nan)
-        if u.isfinite().all():
-            dates, first = np.unique(t, return_index=True)
-            self._last = dates, u.numpy().T[:, first]
-            if self.choice.usual.isnan().any():
-                self.choice.learn_sizes(u)
-        return u.numpy().T
+        if u.isfinite().all() and self.choice.usual.isnan().any():
+            self.choice.learn_sizes(u)
+        return (u.numpy().T,)
 
     @torch.no_grad()
     def drift(self, x: Floats, u: Floats) -> Floats:
@@ -49,15 +62,18 @@ class Derived:
         assert shocks is not None
         return shocks.matrix().numpy()
 
-    @torch.enable_grad()
     def motion(self, x: Floats, u: Floats, prices: Floats, value: Array) -> Motion:
+        return Motion(*shared_call(self._motion, x, u, prices, np.full(x.shape[1], value)))
+
+    @torch.enable_grad()
+    def _motion(self, x: Floats, u: Floats, prices: Floats, value: Floats) -> list[Floats]:
         equations, states, marginal = self.equations, _rows(x).requires_grad_(), _rows(prices)
         controls = self.choice.following_bounds(states, _rows(u))
         drift, payoff = equations.drift(states, controls), equations.payoff(states, controls)
         rate = equations.discount(states)
         height = payoff + (drift * marginal).sum(1) - rate * states.new_tensor(value)
         parts = drift, rate[:, None] * marginal - derivative(height, states), payoff, rate
-        return Motion(*(part.detach().numpy().T for part in parts))
+        return [part.detach().numpy().T for part in parts]
 
 
 def require_costates(system: Any, x: Tensor) -> None:

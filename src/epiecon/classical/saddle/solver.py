@@ -1,7 +1,8 @@
 """A model's steady states, and the best saddle path from any state."""
 
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,15 @@ from epiecon.classical.saddle.risk import under_risk
 from epiecon.classical.saddle.system import System
 from epiecon.numerics.arrays import Floats
 from epiecon.numerics.collocation import NewtonFailure
+from epiecon.numerics.lockstep import in_lockstep
 from epiecon.runs.errors import ConvergenceError
 from epiecon.runs.memory import require_memory
 
 BYTES_PER_SQUARED_VARIABLE = 150_000
 AFRESH, NEAR = 4, 0.8
 """The domain is 2 wide."""
+BATCHED_ENTRIES = 300
+"""The paths of a batch times their squared number of states, which their memory follows."""
 
 
 class Saddles:
@@ -95,24 +99,47 @@ class Saddles:
         return self.calm_and_risky(x, tolerance)[:, 1]
 
     def calm_and_risky(self, x: Floats, tolerance: float) -> Floats:
-        """The first answers without shocks and with them: (states, 2, answers).
-
-        After the first few, each search starts from the path of the nearest state so far.
-        """
-        chart = self.system.chart
+        """The first answers without shocks and with them: (states, 2, answers)."""
         found = np.full((len(x), 2, 1 + len(self.system.choices.columns)), np.nan)
+        for row, path in self.calm_paths(x, tolerance).items():
+            found[row, 0] = path.first_answers()
+            with suppress(ConvergenceError):
+                found[row, 1] = self.with_risk(path, tolerance).first_answers()
+        return found
+
+    def calm_paths(self, x: Floats, tolerance: float) -> dict[int, SaddlePath]:
+        """By row, for the states from which one was found.
+
+        After the first few, each search starts from the path of the nearest state so far. Without
+        closed forms a call of the conditions is dear, so batches of searches share their calls.
+        """
+        chart, lone = self.system.chart, len(self.attractors) == 1
         z, paths = chart.places(x.T).T / chart.half * ~self.system.stocks, dict[int, SaddlePath]()
-        for row, state in enumerate(x):
-            if len(paths) >= AFRESH and len(self.attractors) == 1:
+
+        def search(row: int) -> SaddlePath | None:
+            if len(paths) >= AFRESH and lone:
                 distances = np.abs(z[list(paths)] - z[row]).max(1)
                 with suppress(NewtonFailure):
                     if distances.min() < NEAR:
-                        paths[row] = moved(paths[list(paths)[distances.argmin()]], state, tolerance)
+                        return moved(paths[list(paths)[distances.argmin()]], x[row], tolerance)
             with suppress(ConvergenceError):
-                paths[row] = paths.get(row) or self.calm_path(state, tolerance)
-                found[row, 0] = paths[row].first_answers()
-                found[row, 1] = self.with_risk(paths[row], tolerance).first_answers()
-        return found
+                return self.calm_path(x[row], tolerance)
+            return None
+
+        most = max(BATCHED_ENTRIES // self.system.size**2, 1)
+        for rows in [[row] for row in range(len(x))] if self.system.closed else _batches(z, most):
+            found = in_lockstep([partial(search, row) for row in rows])
+            paths |= {row: path for row, path in zip(rows, found, strict=True) if path}
+        return paths
+
+
+def _batches(z: Floats, most: int) -> Iterator[list[int]]:
+    """A search from afar takes longest, so those go together, and first."""
+    far = list(range(min(AFRESH, len(z))))
+    for row in range(AFRESH, len(z)):
+        far += [row] * bool(np.abs(z[far] - z[row]).max(1).min() >= NEAR)
+    for rows in (far, [row for row in range(len(z)) if row not in far]):
+        yield from (rows[first : first + most] for first in range(0, len(rows), most))
 
 
 def saddles(model: Any) -> Saddles:

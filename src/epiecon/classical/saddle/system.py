@@ -25,8 +25,10 @@ class System:
         self.choices = Layout("control", model.controls())
         self.chart, self.size = Chart(self.states), len(self.states.columns)
         self.conditions: Conditions
-        closed = getattr(model, "costate_drift", None) and getattr(model, "best_controls", None)
-        self.conditions = ClosedForms(model, self.states, self.choices) if closed else self.derived
+        self.closed = all(getattr(model, n, None) for n in ("costate_drift", "best_controls"))
+        self.conditions = (
+            ClosedForms(model, self.states, self.choices) if self.closed else self.derived
+        )
         self.risky = bool(self.hints.lookahead and getattr(model, "diffusion", None))
         """Whether the paths allow for the model's shocks."""
         self.held = self.choices.indices(self.hints.held)

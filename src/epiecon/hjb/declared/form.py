@@ -98,6 +98,8 @@ class Form:
 
     def coordinates(self, x: Tensor) -> Tensor:
         """The polynomial's arguments, of the kind that `arguments` names."""
+        if self.arguments == "own" and not self.space.fixed:
+            return self.equations.polynomial_inputs(x)
         space, z = self.space, self.space.coordinates(x)
         family = FAMILY_RANGE / 2 * z[:, space.fixed]
         left = [torch.log(1.01 - x[:, -1:] / space.horizon)] if space.horizon else []

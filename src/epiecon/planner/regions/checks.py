@@ -40,7 +40,10 @@ def own_checks(model: Any, solution: Any) -> list[Check]:
         return with_equal_regions(model, solution)
     k, s, i = unit_squares(CONTESTED, model.regions, solution.rng)
     x = _in_domain(model, k, s, i)
-    return [rivals_check(model, x, saddles(model).calm_and_risky(x, ROUGH_TOLERANCE)[:, 0])]
+    usual = np.full((len(x), 2), np.nan)
+    for row, path in saddles(model).calm_paths(x, ROUGH_TOLERANCE).items():
+        usual[row] = path.first_answers()[:2]
+    return [rivals_check(model, x, usual)]
 
 
 def _in_domain(model: Any, k: Floats, s: Floats, i: Floats) -> Floats:

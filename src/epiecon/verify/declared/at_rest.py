@@ -13,7 +13,7 @@ from epiecon.model.declaration import Model
 from epiecon.model.equations import Equations
 from epiecon.runs.checks import Check
 from epiecon.runs.result import Result
-from epiecon.verify.declared.by_saddle import BySaddles
+from epiecon.verify.declared.by_saddle import ByRiskySaddles, BySaddles
 from epiecon.verify.declared.checked_by_saddles import CheckedBySaddles
 from epiecon.verify.declared.subject import Declared, Task
 
@@ -75,7 +75,8 @@ class AtRest(Declared):
         return self._verdict(self.finish or self._network(value))
 
     def by_saddles(self, rival: DeclaredValue | None = None) -> BySaddles:
-        method = BySaddles(self.problem, self.ground, self.task.paths, self.task.search)
+        kind = ByRiskySaddles if self.problem.stochastic else BySaddles
+        method = kind(self.problem, self.ground, self.task.paths, self.task.search)
         method.rival = rival
         return method
 

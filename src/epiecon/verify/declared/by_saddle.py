@@ -46,9 +46,6 @@ class BySaddles(Resting):
         within = errors <= self.problem.tolerance.limits
         return torch.from_numpy(fine.exact), np.logical_not(within.all(1))
 
-    def guide_from(self, x: Tensor) -> Guide:
-        return under_risk.feedback_of(self.saddle_path(x, self.reference(x[None]).precision))
-
     def slopes(self, x: Tensor) -> tuple[Tensor, Tensor]:
         paths, gradient = [self.saddle_path(row, 1e-6) for row in x], torch.zeros_like(x)
         prices = [path.steady.system.unpack(path.curve.y[:, :1])[1] for path in paths]
@@ -57,36 +54,11 @@ class BySaddles(Resting):
         return value, with_family_slopes(self.equations, self.answers, x, gradient)
 
     def examine(self, first: Tensor, rng: np.random.Generator, deadline: float) -> Findings:
-        if self.problem.stochastic:
-            return self._under_risk(rng)
         x = torch.cat([self.ground.first, self.equations.draw(CONTESTED - 1, rng, 0.35)])
         found = self.long_run(x, self.answers(x).numpy(), rng)
         found.checks[:0] = [rest_check(self.problem.steady), *self.path(x[:1], 0, rng, True).checks]
         if self.rival is not None:
             found.add(self._over_the_domain(self.rival, rng))
-        return found
-
-    def _under_risk(self, rng: np.random.Generator) -> Findings:
-        """The expansion errs most where risk changes the answers most, so those are simulated."""
-        x = self.ground.first
-        found = self.long_run(x, np.zeros(0), rng)
-        found.checks.append(rest_check(self.problem.steady))
-        if self.rival is not None:
-            drawn = self.equations.draw(max(self.count // 3, 2), rng, 0.35)
-            if self.looks_ahead:  # Where a network errs most, a control is most easily thrown off.
-                ahead = lookahead.search(self.rival, SEARCHED_PER_PATH * self.count // 2, rng)
-                drawn = torch.cat([drawn, ahead.worst(self.count // 6)])
-            self.ground.announce(f"Finding the saddle paths from {len(drawn)} fresh states")
-            reference = self.reference(drawn)
-            changes = self.measure.errors(reference.calm, reference.exact)
-            order = np.argsort(
-                -np.nan_to_num(changes / self.problem.tolerance.limits, nan=np.inf).max(1)
-            )
-            x, found.notes = torch.cat([x, drawn[order[: 2 * SHAKEN]]]), [FROM_PATHS]
-            found.tables["checked_states"] = tables.beside(
-                self.equations, drawn, reference.exact, reference.calm, "calm"
-            )
-        found.checks += self.simulated(x, rng)
         return found
 
     def _over_the_domain(self, rival: DeclaredValue, rng: np.random.Generator) -> Findings:
@@ -109,8 +81,40 @@ class BySaddles(Resting):
 
     def path(self, x: Tensor, length: float, rng: np.random.Generator, checked: bool) -> Simulation:
         self.require_alive(x)
-        if self.problem.stochastic:
-            return Simulation(self.drawn(x, length, rng), self.simulated(x, rng) if checked else [])
         path = self.saddle_path(x[0], FINE)
         checks = path_checks(path, self.saddle_path(x[0], 1e-6)) if checked else []
         return Simulation(path.table(tables.dates(self.equations, length)), checks)
+
+
+class ByRiskySaddles(BySaddles):
+    """The paths are adjusted for small shocks, and checked by simulating them."""
+
+    def guide_from(self, x: Tensor) -> Guide:
+        return under_risk.feedback_of(self.saddle_path(x, self.reference(x[None]).precision))
+
+    def examine(self, first: Tensor, rng: np.random.Generator, deadline: float) -> Findings:
+        """The expansion errs most where risk changes the answers most, so those are simulated."""
+        x = self.ground.first
+        found = self.long_run(x, np.zeros(0), rng)
+        found.checks.append(rest_check(self.problem.steady))
+        if self.rival is not None:
+            drawn = self.equations.draw(max(self.count // 3, 2), rng, 0.35)
+            if self.looks_ahead:  # Where a network errs most, a control is most easily thrown off.
+                ahead = lookahead.search(self.rival, SEARCHED_PER_PATH * self.count // 2, rng)
+                drawn = torch.cat([drawn, ahead.worst(self.count // 6)])
+            self.ground.announce(f"Finding the saddle paths from {len(drawn)} fresh states")
+            reference = self.reference(drawn)
+            changes = self.measure.errors(reference.calm, reference.exact)
+            order = np.argsort(
+                -np.nan_to_num(changes / self.problem.tolerance.limits, nan=np.inf).max(1)
+            )
+            x, found.notes = torch.cat([x, drawn[order[: 2 * SHAKEN]]]), [FROM_PATHS]
+            found.tables["checked_states"] = tables.beside(
+                self.equations, drawn, reference.exact, reference.calm, "calm"
+            )
+        found.checks += self.simulated(x, rng)
+        return found
+
+    def path(self, x: Tensor, length: float, rng: np.random.Generator, checked: bool) -> Simulation:
+        self.require_alive(x)
+        return Simulation(self.drawn(x, length, rng), self.simulated(x, rng) if checked else [])
