@@ -20,7 +20,8 @@ from random_models_problems import GROUPS, cache_folder, problem
 
 import epiecon
 
-FULL_RUN = range(100)
+FULL_RUN = range(100, 200)
+"""The seeds below these were used to develop the solvers, so they would flatter them."""
 SECONDS = 150.0
 KINDS = ("value", "controls")
 NEGLIGIBLE = 1e-9
@@ -138,8 +139,9 @@ def report(rows: list[dict], seconds: float) -> None:
     write_results(
         "random_models",
         "Random declared models",
-        f"Seeds 0 to {len(rows) - 1} each draw a problem with one to three states, which trains on "
-        f"one thread for at most {seconds:g} seconds. Its reference is a closed form, or three "
+        f"Seeds {FULL_RUN[0]} to {FULL_RUN[-1]} each draw a problem with one to three states, "
+        f"which trains on one thread for at most {seconds:g} seconds. The solvers were developed "
+        "on other draws from the same families. The reference is a closed form, or three "
         "upwind grids extrapolated to their limit, at 40 random states and the corners of the "
         "domain. A control is not judged beside a jump. An error is relative to the answer, or to "
         "the spread of the reference where that is larger.",
@@ -176,7 +178,7 @@ def main() -> None:
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     rows = run_all(seeds, given)
-    if not given.solve and len(seeds) >= len(FULL_RUN) and seeds == list(range(len(seeds))):
+    if not given.solve and seeds == list(FULL_RUN):
         report(rows, given.seconds)
     else:
         print(summary(rows).to_string(index=False, na_rep="", float_format="{:.3g}".format))
