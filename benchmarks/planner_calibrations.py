@@ -90,7 +90,7 @@ def main():
         "calibration has deaths. Each run has the default tolerances and one thread, and the "
         f"seconds are the processor's. The error is the worst at {STATES} fresh states, in "
         "tolerances, against the best of the saddle paths from two plans. Above 3 it is wrong.",
-        summary.reset_index(),
+        summary.reset_index().rename(columns=lambda name: name.replace("_", " ")),
         f"**{runs.verified.sum()} of {len(runs)} verify, and {runs.wrong.sum()} are wrong.**",
     )
 
