@@ -71,6 +71,27 @@ class Polynomial(torch.nn.Module):
             total = total * (factor @ picker)
         return total.sum(1)
 
+    def linearised(self, coordinates: Tensor) -> Tensor:
+        """Right in its value and first derivatives alone, which autograd then finds far sooner."""
+        fixed = coordinates.detach()
+        z = self.scaled(fixed).T.contiguous()
+        inside = z.clamp(-EDGE, EDGE)
+        terms, twice = [torch.ones_like(z), inside], 2 * inside
+        while len(terms) < self.degrees:
+            terms.append((twice * terms[-1]).sub_(terms[-2]))
+        levels = torch.stack(terms[: self.degrees], 1)
+        slopes = self._slopes @ levels
+        levels.addcmul_((z - inside)[:, None], slopes)
+        table = fixed.new_zeros(len(self._stems), self.degrees)
+        table[self._stem_of, self.exponents[:, -1]] = self.weights.to(fixed)
+        height, gradient = table @ levels[-1], [table @ slopes[-1]]
+        for axis, picker in reversed([*enumerate(self._pickers)]):
+            level = picker.T @ levels[axis]
+            gradient = [(picker.T @ slopes[axis]).mul_(height), *(g.mul_(level) for g in gradient)]
+            height.mul_(level)
+        slope = torch.stack([g.sum(0) for g in gradient], 1) * (2 / self.box.diff(dim=0))
+        return height.sum(0) + ((coordinates - fixed) * slope).sum(1)
+
     def scaled(self, coordinates: Tensor) -> Tensor:
         return (coordinates - self.box.mean(0)) * (2 / self.box.diff(dim=0))
 
@@ -150,6 +171,7 @@ class Polynomial(torch.nn.Module):
         self.degrees = int(exponents.numpy().max(initial=0)) + 1
         self._stems, stem_of = np.unique(exponents[:, :-1].numpy(), axis=0, return_inverse=True)
         self._stem_of, identity = torch.from_numpy(stem_of.ravel()), np.eye(self.degrees)
+        self._slopes = _differentiating(self.degrees)[1].T.contiguous()
         self._pickers = [torch.from_numpy(identity[:, degrees]) for degrees in self._stems.T]
 
     def _carried(self, changes: list[Floats], exponents: np.ndarray) -> Floats:
@@ -193,6 +215,9 @@ class Additive(Polynomial):
         height, slope, bend = torch.addcmul(lowest - last, inside, later)
         gap = z - inside
         return (height + gap * (slope + gap * bend * (gap == 0) / 2)).sum(1)
+
+    def linearised(self, coordinates: Tensor) -> Tensor:
+        return self(coordinates)
 
     @property
     def places(self) -> Tensor:

@@ -103,10 +103,12 @@ class ValueFunction(torch.nn.Module):
         inputs = (self.problem.features(x) - self.centre) / self.spread
         return inputs if inputs.dim() == 3 else inputs[:, None]
 
-    def forward(self, x: Tensor, layers: Layers | None = None) -> Tensor:
-        """With other weights if `layers` gives some."""
+    def forward(self, x: Tensor, layers: Layers | None = None, once: bool = False) -> Tensor:
+        """With other weights if `layers` gives some. `once` promises no second derivative."""
         learnt: Any = 0.0
-        if self.polynomial.size():
+        if self.polynomial.size() and once:
+            learnt = self.polynomial.linearised(self.problem.coordinates(x))[:, None]
+        elif self.polynomial.size():
             learnt = self.polynomial(self.problem.coordinates(x), layers and layers[-1])[:, None]
             layers = layers and layers[:-1]
         if not self.polynomial.alone:
@@ -122,7 +124,7 @@ class ValueFunction(torch.nn.Module):
             return Jet(*map(torch.cat, parts))
         with torch.enable_grad():
             x = x if differentiable else x.detach().requires_grad_()
-            values = self(x)
+            values = self(x, once=not (differentiable or stochastic))
             value = values.gather(1, self.problem.mode(x)[:, None])[:, 0]
             gradient = derivative(value, x, differentiable or stochastic)
             hessian = None
