@@ -93,7 +93,7 @@ class MasterValue(ValueFunction):
         self.problem, self.states, self.network = problem, states, network
         self.settings, self.polynomial = NetworkSettings(polynomial=0), Polynomial(0)
 
-    def forward(self, x: Tensor, layers: list[Tensor] | None = None) -> Tensor:
+    def forward(self, x: Tensor, layers: list[Tensor] | None = None, once: bool = False) -> Tensor:
         """In every state, with the further moments at zero."""
         rule = self.network.rule
         before = 0 if rule.stage.risk.reversion else 1
