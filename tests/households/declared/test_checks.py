@@ -11,7 +11,7 @@ from epiecon.hjb.solution import parts
 from epiecon.households.declared import checks, network
 from epiecon.households.declared.choice_checks import choice_checks, missed_peaks
 from epiecon.households.declared.economy import DeclaredEconomy
-from epiecon.households.grid.checks import bellman_check, equilibrium_checks
+from epiecon.households.grid.checks import bellman_check, equilibrium_checks, top_check
 from epiecon.households.grid.equilibrium import Market, upwind_response
 from epiecon.households.grid.stationary import Stationary
 from epiecon.households.wealth import wealth_grid
@@ -28,6 +28,15 @@ def at_prices(economy, wealth, *prices):
 @pytest.fixture
 def reference(aiyagari):
     return parts(aiyagari.solution)[0].reference
+
+
+def test_a_grid_is_too_short_if_much_of_an_aggregate_lies_at_its_top(reference):
+    now = reference.solution.levels[0]
+    mass, lavish = now.mass.copy(), now.policy.controls.copy()
+    mass[-1], lavish[-1] = 1e-9, 1e6 * lavish[-1]
+    few_rich = replace(now, mass=mass)
+    assert top_check(few_rich).passed
+    assert not top_check(replace(few_rich, policy=now.policy._replace(controls=lavish))).passed
 
 
 def test_the_equations_of_one_grid(reference):

@@ -14,9 +14,15 @@ from epiecon.households import (
     solve_stationary,
     statistics,
 )
-from epiecon.households.grid.checks import bellman_check, equilibrium_checks, stationary_checks
+from epiecon.households.grid.checks import (
+    bellman_check,
+    equilibrium_checks,
+    stationary_checks,
+    top_check,
+)
 from epiecon.households.grid.equilibrium import solve_equilibrium
 from epiecon.households.grid.expectations import elasticities, expected_budget
+from epiecon.households.grid.stationary import top_share
 from epiecon.households.wealth import wealth_grid
 
 # Another program's upwind differences on 16,000 and 32,000 nodes, extrapolated once; six digits.
@@ -195,10 +201,19 @@ def random_calibrations():
 
 @pytest.mark.slow
 def test_random_calibrations_are_verified():
+    """The longest tail among them needs twice the nodes that a grid may have by default."""
+    roomy = GridSettings(max_nodes=1_200_000)
     for drawn in random_calibrations():
-        assert not failures(stationary_checks(solve_stationary(HealthEconomy(**drawn)), 1e-3)), (
-            drawn
-        )
+        solution = solve_stationary(HealthEconomy(**drawn), roomy)
+        assert not failures(stationary_checks(solution, 1e-3)), drawn
+
+
+def test_a_grid_is_too_short_if_much_of_the_spending_lies_at_its_top(baseline):
+    now = baseline.snapshot
+    spending = now.policy.spending.copy()
+    spending[now.setting.wealth > 0.95 * now.setting.wealth[-1]] /= top_share(now)
+    assert top_check(now).passed
+    assert not top_check(replace(now, policy=now.policy._replace(spending=spending))).passed
 
 
 @pytest.mark.slow

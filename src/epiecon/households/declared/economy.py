@@ -147,6 +147,12 @@ class DeclaredEconomy(GridEconomy):
     def error_floors(self, snapshot: Snapshot) -> dict[str, float]:
         return self._numbers(snapshot)["size"].to_dict()
 
+    def shares_by_node(self, snapshot: Snapshot) -> Floats:
+        found, mass = self.agent.aggregates(*chosen(snapshot)), np.abs(snapshot.mass)
+        table = torch.stack(list(found.values())).abs().numpy().reshape(-1, *mass.shape)
+        parts = (np.where(mass != 0, table, 0) * mass).sum(2)
+        return parts / self._sizes_of_means(snapshot).clip(min=1e-300)[:, None]
+
     def recorded(self, snapshot: Snapshot) -> dict[str, Floats]:
         return {"saving": snapshot.policy.saving}
 

@@ -7,7 +7,7 @@ import numpy as np
 from epiecon.households.grid.generator import expected_change
 from epiecon.households.grid.outbreak import Outbreak
 from epiecon.households.grid.shipped import on_grid
-from epiecon.households.grid.stationary import TOP_SHARE_ALLOWED, Stationary, top_share
+from epiecon.households.grid.stationary import TOP_SHARE_ALLOWED, Stationary, tail_share
 from epiecon.households.grid.transition import Path
 from epiecon.households.model import INFECTED
 from epiecon.households.snapshot import Snapshot
@@ -67,9 +67,9 @@ def bellman_check(snapshot: Snapshot) -> Check:
 def top_check(*snapshots: Snapshot) -> Check:
     return Check(
         "top_of_grid",
-        np.max([top_share(snapshot) for snapshot in snapshots]),
+        np.max([tail_share(snapshot) for snapshot in snapshots]),
         TOP_SHARE_ALLOWED,
-        "The share of wealth in the top tenth of the grid",
+        "The share of wealth, or of another mean, that lies in the top tenth of the grid",
         f"Raise grid.max_wealth above {snapshots[0].setting.wealth[-1]:.4g}.",
     )
 

@@ -96,5 +96,9 @@ class GridEconomy(ABC):
         """Natural units for the headline numbers that may be near zero."""
 
     @abstractmethod
+    def shares_by_node(self, snapshot: Snapshot) -> Floats:
+        """A row for each reported mean besides wealth: the share of its size from each node."""
+
+    @abstractmethod
     def recorded(self, snapshot: Snapshot) -> dict[str, Floats]:
         """The tables that a simulated panel reads."""

@@ -13,6 +13,8 @@ from epiecon.households.snapshot import Policy, Setting, Snapshot
 from epiecon.numerics.arrays import Floats
 
 AnyEconomy = HouseholdEconomy | GridEconomy
+_TRIFLE = 1e-3
+"""Of the wage. Spending below this has its error measured against this."""
 _NUDGE = 1e-5
 
 
@@ -142,8 +144,12 @@ class Shipped(GridEconomy):
         return pd.Series(statistics.headline(snapshot)).drop(undefined)
 
     def error_floors(self, snapshot: Snapshot) -> dict[str, float]:
-        trifle = 1e-3 * snapshot.setting.prices.w
+        trifle = _TRIFLE * snapshot.setting.prices.w
         return {"r": self.discount_rate, "prevention": trifle, "treatment": trifle}
+
+    def shares_by_node(self, snapshot: Snapshot) -> Floats:
+        spent = np.abs(snapshot.policy.spending * snapshot.switching_mass).T
+        return spent / np.maximum(spent.sum(1), _TRIFLE * snapshot.setting.prices.w)[:, None]
 
     def recorded(self, snapshot: Snapshot) -> dict[str, Floats]:
         tables = {"income": snapshot.setting.income} | statistics.controls(snapshot)

@@ -59,11 +59,15 @@ class Stationary:
     def estimate(self, measure: Callable[[Snapshot], Any]) -> Estimate:
         """Any number, array or table that is computed from a snapshot, with its error."""
         limit, error = extrapolate([measure(level) for level in self.levels], GRID_ORDERS)
-        error = error + abs(limit) * (_SOLVER_ERROR + top_share(self.levels[-1]))
+        error = error + abs(limit) * (_SOLVER_ERROR + self._cut_off)
         if self.plain is None:
             return Estimate(limit, error)
         value = measure(self.plain)
         return Estimate(value, error + abs(value - limit))
+
+    @cached_property
+    def _cut_off(self) -> float:
+        return tail_share(self.levels[-1])
 
     @cached_property
     def headline(self) -> Estimate:
@@ -108,7 +112,7 @@ def limit_from(first: Snapshot, grid: GridSettings, tolerance: float) -> Station
     """As `solve_stationary`, from the equilibrium of any economy on the first grid."""
     solution = _refined(first, grid, tolerance)
     for _ in range(0 if grid.max_wealth else _MAX_STRETCHES):
-        if not top_share(solution.snapshot) > TOP_SHARE_ALLOWED:
+        if not tail_share(solution.snapshot) > TOP_SHARE_ALLOWED:
             break
         first = _stretched(first, grid)
         solution = _refined(first, grid, tolerance)
@@ -143,6 +147,16 @@ def top_share(snapshot: Snapshot) -> float:
     height = snapshot.setting.wealth - snapshot.setting.wealth[0]
     held = height * np.abs(snapshot.marginal)
     return float(held[height > 0.9 * height[-1]].sum() / (held.sum() or 1))
+
+
+def tail_share(snapshot: Snapshot) -> float:
+    """The most that the top tenth holds of wealth or of any reported mean. In a long tail the
+    very rich may do far more than their share of spending."""
+    economy, wealth = on_grid(snapshot.setting.economy), snapshot.setting.wealth
+    if economy.capped:
+        return 0.0
+    top = wealth - wealth[0] > 0.9 * np.ptp(wealth)
+    return float(economy.shares_by_node(snapshot)[:, top].sum(1).max(initial=top_share(snapshot)))
 
 
 def relative_errors(value: pd.Series, error: pd.Series, floors: Mapping[str, float]) -> pd.Series:
@@ -210,7 +224,7 @@ def _refined(first: Snapshot, grid: GridSettings, tolerance: float) -> Stationar
     solution = Stationary(tuple(islice(ladder, LEVELS)))
     while (
         solution.grid_errors.max() > tolerance
-        and (grid.max_wealth or top_share(solution.snapshot) < 2 * TOP_SHARE_ALLOWED)
+        and (grid.max_wealth or tail_share(solution.snapshot) < 2 * TOP_SHARE_ALLOWED)
         and 2 * len(solution.snapshot.mass) - 1 <= grid.max_nodes
     ):
         solution = Stationary((*solution.levels[1:], next(ladder)))
