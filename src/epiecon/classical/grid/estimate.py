@@ -79,9 +79,11 @@ def conclude(
     spread = (sample @ finest.value.ravel())[sound].std() if sound.any() else 0
     unbreached = np.abs(finest.value + finest.doubt[:, :, 1:])
     size = np.maximum(unbreached, max(spread, 1e-6 * problem.terms.worth))
-    margins[:, :, :1] += problem.precision * size
     if (scaling := problem.terms.scaling) and (k := problem.terms.anchor) is not None:
-        margins[:, :, 2 + k] = abs(scaling.power) * margins[:, :, 0]
+        # A lone node is solved to a share of its own value, however large that is at other dates.
+        own = problem.precision * (size if mesh.size > 1 else unbreached)[:, :, 0]
+        margins[:, :, 2 + k] = abs(scaling.power) * (margins[:, :, 0] + own)
+    margins[:, :, :1] += problem.precision * size
     spoilt = (
         np.concatenate([edges / max(NEGLIGIBLE, tolerance), finest.doubt[:, :, 1:] / NEGLIGIBLE], 2)
         / size

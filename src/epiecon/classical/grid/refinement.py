@@ -22,6 +22,8 @@ from epiecon.runs.errors import ConvergenceError, InputError
 
 MOST_NODES = {1: 50_000, 2: 640_000, 3: 700_000}
 MOST_NODES_AT_A_DATE = {1: 12_000, 2: 24_000, 3: 30_000}
+LONE_NODE = 8
+"""Where scaling leaves no axis, the size sets only the dates, which may be this many times more."""
 FEWEST_NODES = {1: 60, 2: 500, 3: 1_500}
 RATIO = {1: 2.0, 2: 1.6, 3: 1.42}
 """Between the cells of one grid and the next. All four go by the number of axes with nodes."""
@@ -137,6 +139,7 @@ def _sizes(terms: Terms, max_nodes: int | None) -> list[float]:
     count, combinations = max(len(terms.free), 1), equations.space.combinations
     fewest, growth = FEWEST_NODES[count] * combinations, RATIO[count] ** count
     usual = (MOST_NODES_AT_A_DATE if equations.space.horizon else MOST_NODES)[count]
+    usual *= LONE_NODE if equations.space.horizon and not terms.free else 1
     most = max_nodes or max(usual, fewest * growth**2)
     steps = max(2, int(math.log(most / fewest, growth)))
     return [most / growth**step for step in range(steps, -1, -1)]
