@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from epiecon.classical.grid import fits_grid
 from epiecon.hjb.declared.value import DeclaredValue
 from epiecon.model.hamiltonian import Outlook
 from epiecon.numerics.autograd import derivative
@@ -76,6 +77,9 @@ class Stencil:
         self.offsets = torch.stack([0 * axes[0], *ahead, *(-offset for offset in ahead)])
         self.width = 0.1 if self.curved else 0.02
         self.batches = BATCHES if problem.stochastic or problem.jumping else 1
+        self.doubles = final and self.batches > 1 and not fits_grid(equations)
+        """Whether the value gets as many paths again, from the starts alone. Their neighbours
+        leave each start a handful, which miss a rare large residual, and no grid will show it."""
 
     def improve(
         self,
@@ -99,13 +103,23 @@ class Stencil:
         totals, breach = x.new_zeros(self.batches, *starts.shape[:2]), Breach()
         counts, wanted = torch.zeros(len(x), dtype=torch.long), x.new_ones(len(x))
         room, most = paths / self.batches / starts.shape[1], 1 if self.batches == 1 else 8
+        further = max(paths // self.batches // len(x), 1) * self.doubles
+        of_value = totals[:, :, 0].clone()
+        if further:
+            alone = x.repeat(self.batches * further, 1)[:, None]
+            extra, breach = surplus(self.value, alone, effort, rng)
+            of_value = extra.view(self.batches, further, len(x)).sum(1)
         for _ in range(3):
             more = (room * wanted / wanted.sum()).long().clamp(1, most) * (wanted > 0)
             rows = torch.arange(len(x)).repeat_interleave(more)
             extra, worst = surplus(self.value, starts[rows].repeat(self.batches, 1, 1), effort, rng)
             totals.index_add_(1, rows, extra.view(self.batches, len(rows), -1))
             counts, breach = counts + more, max(breach, worst, key=lambda one: one.size)
-            step = self._conclude(x, widths, totals / counts[:, None], breach)
+            means, level = (
+                totals / counts[:, None],
+                (of_value + totals[:, :, 0]) / (further + counts),
+            )
+            step = self._conclude(x, widths, means + (level - means[:, :, 0])[:, :, None], breach)
             if self.batches == 1 or unsettled is None or not (wanted := unsettled(step)).any():
                 break
             most = MAX_PATHS_A_BATCH

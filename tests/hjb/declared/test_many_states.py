@@ -178,9 +178,9 @@ class Basket(Gaps):
         return {"push": dv.gap * self.count}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 1))])
 def test_a_polynomial_holds_where_a_common_shock_carries_paths_far(seed):
+    """At seed 2 the second round errs only where one path in fifty goes. It must be refused."""
     result = epiecon.train(
         Basket, {"seed": seed, "training.max_steps": 19, "tolerance.controls": 3e-3}
     )
