@@ -37,6 +37,31 @@ class Improvement(NamedTuple):
     breach: Breach
 
 
+class Tally:
+    """The surplus of the paths so far, summed by batch, group of starts and member."""
+
+    def __init__(self, batches: int, starts: Tensor) -> None:
+        self.starts, self.totals = starts, starts.new_zeros(batches, *starts.shape[:2])
+        self.counts, self.breach = torch.zeros(len(starts), dtype=torch.long), Breach()
+
+    def add(
+        self,
+        value: DeclaredValue,
+        paths: Tensor,
+        most: int,
+        effort: Effort,
+        rng: np.random.Generator,
+    ) -> None:
+        """About so many `paths` for each group, and at `most` so many a member and batch."""
+        batches, groups, members = self.totals.shape
+        more = (paths / batches / members).long().clamp(1, most) * (paths > 0)
+        rows = torch.arange(groups).repeat_interleave(more)
+        extra, worst = surplus(value, self.starts[rows].repeat(batches, 1, 1), effort, rng)
+        self.totals.index_add_(1, rows, extra.view(batches, len(rows), -1))
+        self.counts += more
+        self.breach = max(self.breach, worst, key=lambda one: one.size)
+
+
 class Stencil:
     """Neighbours of each state, whose simulated values give the derivatives that choices need."""
 
@@ -100,26 +125,19 @@ class Stencil:
         if problem.choice.steers_jumps:
             starts = torch.cat([starts, problem.equations.jumps(x, self.value.controls(x))[1]], 1)
         starts = space.settled(starts.flatten(0, 1)).view(starts.shape)
-        totals, breach = x.new_zeros(self.batches, *starts.shape[:2]), Breach()
-        counts, wanted = torch.zeros(len(x), dtype=torch.long), x.new_ones(len(x))
-        room, most = paths / self.batches / starts.shape[1], 1 if self.batches == 1 else 8
-        further = max(paths // self.batches // len(x), 1) * self.doubles
-        of_value = totals[:, :, 0].clone()
-        if further:
-            alone = x.repeat(self.batches * further, 1)[:, None]
-            extra, breach = surplus(self.value, alone, effort, rng)
-            of_value = extra.view(self.batches, further, len(x)).sum(1)
+        whole, level = Tally(self.batches, starts), Tally(self.batches, starts[:, :1])
+        wanted, most, apart = x.new_ones(len(x)), 1 if self.batches == 1 else 8, rng.spawn(1)[0]
         for _ in range(3):
-            more = (room * wanted / wanted.sum()).long().clamp(1, most) * (wanted > 0)
-            rows = torch.arange(len(x)).repeat_interleave(more)
-            extra, worst = surplus(self.value, starts[rows].repeat(self.batches, 1, 1), effort, rng)
-            totals.index_add_(1, rows, extra.view(self.batches, len(rows), -1))
-            counts, breach = counts + more, max(breach, worst, key=lambda one: one.size)
-            means, level = (
-                totals / counts[:, None],
-                (of_value + totals[:, :, 0]) / (further + counts),
-            )
-            step = self._conclude(x, widths, means + (level - means[:, :, 0])[:, :, None], breach)
+            whole.add(self.value, paths * wanted / wanted.sum(), most, effort, rng)
+            means = whole.totals / whole.counts[:, None]
+            if self.doubles:
+                level.add(self.value, paths * wanted / wanted.sum(), paths, effort, apart)
+                pooled = (whole.totals[:, :, :1] + level.totals) / (whole.counts + level.counts)[
+                    :, None
+                ]
+                means = means + (pooled - means[:, :, :1])
+            breach = max(whole.breach, level.breach, key=lambda one: one.size)
+            step = self._conclude(x, widths, means, breach)
             if self.batches == 1 or unsettled is None or not (wanted := unsettled(step)).any():
                 break
             most = MAX_PATHS_A_BATCH
