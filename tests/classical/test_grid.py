@@ -366,6 +366,27 @@ def test_correlated_shocks_agree_with_riccatis_equation():
     assert_right(solved(Spring(), 6000), x, truth, 1e-3, 1e-2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("aversion", "bequest"), [(4.0, 1.0), (6.0, 30.0)])
+def test_a_value_that_shrinks_by_orders_towards_the_last_date(example, aversion, bequest):
+    class Heirs(example("merton.py:Merton")):
+        horizon = 25.0
+
+        def terminal(self, x):
+            return bequest * x.a ** (1 - aversion) / (1 - aversion)
+
+    model = Heirs(risk_aversion=aversion)
+    grid, x = solved(model), points(model)
+    (a, t), certain = x.T, 0.03 + 0.1**2 / (2 * aversion)
+    rate = (0.05 - (1 - aversion) * certain) / aversion
+    annuity = 1 / rate + (bequest ** (1 / aversion) - 1 / rate) * torch.exp(rate * (t - 25))
+    value = annuity**aversion * a ** (1 - aversion) / (1 - aversion)
+    assert shortfall(grid, Tolerance()).met
+    assert_right(
+        grid, x, torch.column_stack([value, a / annuity, 0 * a + 1 / aversion]), 1e-4, 1e-3
+    )
+
+
 def test_a_horizon_is_solved_backwards():
     grid, x = solved(Stock(), 500), points(Stock())
     gap, left = x[:, 0], 2 - x[:, 1]

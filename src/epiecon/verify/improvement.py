@@ -132,10 +132,8 @@ class Stencil:
             means = whole.totals / whole.counts[:, None]
             if self.doubles:
                 level.add(self.value, paths * wanted / wanted.sum(), paths, effort, apart)
-                pooled = (whole.totals[:, :, :1] + level.totals) / (whole.counts + level.counts)[
-                    :, None
-                ]
-                means = means + (pooled - means[:, :, :1])
+                counts = (whole.counts + level.counts)[:, None]
+                means += (whole.totals[:, :, :1] + level.totals) / counts - means[:, :, :1]
             breach = max(whole.breach, level.breach, key=lambda one: one.size)
             step = self._conclude(x, widths, means, breach)
             if self.batches == 1 or unsettled is None or not (wanted := unsettled(step)).any():

@@ -22,11 +22,11 @@ from epiecon.runs.errors import ConvergenceError, InputError
 
 MOST_NODES = {1: 50_000, 2: 640_000, 3: 700_000}
 MOST_NODES_AT_A_DATE = {1: 12_000, 2: 24_000, 3: 30_000}
-LONE_NODE = 8
-"""Where scaling leaves no axis, the size sets only the dates, which may be this many times more."""
 FEWEST_NODES = {1: 60, 2: 500, 3: 1_500}
 RATIO = {1: 2.0, 2: 1.6, 3: 1.42}
 """Between the cells of one grid and the next. All four go by the number of axes with nodes."""
+LONE_NODE = 8
+"""Where scaling leaves no axis, the size sets only the dates, which may be this many times more."""
 MOST_COMBINATIONS = 200
 WIDEST = 4.0
 LEAST_RATIO = 1.25
