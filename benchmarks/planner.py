@@ -185,7 +185,7 @@ def draw(cases):
             lowest = np.minimum.accumulate(errors)
             axis.loglog(seconds, lowest, f"C{number}", drawstyle="steps-post", label=name)
         axis.set(title=case, xlabel="seconds", ylabel="lowest error so far")
-    axes[0].legend(frameon=False, fontsize="small", loc="lower left")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     (RESULTS / "planner.png").write_bytes(png(figure))
 
 
