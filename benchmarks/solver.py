@@ -126,6 +126,7 @@ def command_seconds(*arguments):
 
 def commands(folder):
     widest = ["--set", "network.start_width=48", "--set", "training.max_steps=3"]
+    widest += ["--set", "network.polynomial=0"]
     jobs = {
         "train sirs": ["train", "sirs", "--out", f"{folder}/run"],
         "train sirs, 3 steps at the widest network": [
@@ -151,8 +152,8 @@ def main():
         "The neural solver's steps, ranks and memory",
         "Whole commands, with imports, checks and files:",
         whole,
-        "One Levenberg-Marquardt step for `sirs`, which starts at width 14 and seldom needs more. "
-        "Harder models grow to 48.",
+        "One Levenberg-Marquardt step of the plain network for `sirs`. It starts at width 14, "
+        "and grows to 48 on harder models.",
         pd.DataFrame(map(step_profile, WIDTHS)),
         f"The mean of {RANK_STEPS} steps with one thread a rank, under gloo on loopback. `regions` "
         "takes most of its time at width 28.",
