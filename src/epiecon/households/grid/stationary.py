@@ -112,7 +112,7 @@ def limit_from(first: Snapshot, grid: GridSettings, tolerance: float) -> Station
     """As `solve_stationary`, from the equilibrium of any economy on the first grid."""
     solution = _refined(first, grid, tolerance)
     for _ in range(0 if grid.max_wealth else _MAX_STRETCHES):
-        if not tail_share(solution.snapshot) > TOP_SHARE_ALLOWED:
+        if not solution._cut_off > TOP_SHARE_ALLOWED:
             break
         first = _stretched(first, grid)
         solution = _refined(first, grid, tolerance)
@@ -142,21 +142,21 @@ def on_other_grid(
 
 def top_share(snapshot: Snapshot) -> float:
     """The share of wealth above the borrowing limit that lies in the top tenth of the grid."""
-    if on_grid(snapshot.setting.economy).capped:
-        return 0.0
-    height = snapshot.setting.wealth - snapshot.setting.wealth[0]
-    held = height * np.abs(snapshot.marginal)
-    return float(held[height > 0.9 * height[-1]].sum() / (held.sum() or 1))
+    held = (snapshot.setting.wealth - snapshot.setting.wealth[0]) * np.abs(snapshot.marginal)
+    return float(held[_top_tenth(snapshot)].sum() / (held.sum() or 1))
 
 
 def tail_share(snapshot: Snapshot) -> float:
     """The most that the top tenth holds of wealth or of any reported mean. In a long tail the
     very rich may do far more than their share of spending."""
-    economy, wealth = on_grid(snapshot.setting.economy), snapshot.setting.wealth
-    if economy.capped:
-        return 0.0
-    top = wealth - wealth[0] > 0.9 * np.ptp(wealth)
-    return float(economy.shares_by_node(snapshot)[:, top].sum(1).max(initial=top_share(snapshot)))
+    shares = on_grid(snapshot.setting.economy).shares_by_node(snapshot)
+    return float(shares[:, _top_tenth(snapshot)].sum(1).max(initial=top_share(snapshot)))
+
+
+def _top_tenth(snapshot: Snapshot) -> np.ndarray:
+    """No node counts where the top is a true limit."""
+    height = snapshot.setting.wealth - snapshot.setting.wealth[0]
+    return (height > 0.9 * height[-1]) & (not on_grid(snapshot.setting.economy).capped)
 
 
 def relative_errors(value: pd.Series, error: pd.Series, floors: Mapping[str, float]) -> pd.Series:
@@ -224,7 +224,7 @@ def _refined(first: Snapshot, grid: GridSettings, tolerance: float) -> Stationar
     solution = Stationary(tuple(islice(ladder, LEVELS)))
     while (
         solution.grid_errors.max() > tolerance
-        and (grid.max_wealth or tail_share(solution.snapshot) < 2 * TOP_SHARE_ALLOWED)
+        and (grid.max_wealth or solution._cut_off < 2 * TOP_SHARE_ALLOWED)
         and 2 * len(solution.snapshot.mass) - 1 <= grid.max_nodes
     ):
         solution = Stationary((*solution.levels[1:], next(ladder)))
